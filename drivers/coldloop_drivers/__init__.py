@@ -1,0 +1,1 @@
+"""coldloop's drivers, each with its device profiles and its emulator."""

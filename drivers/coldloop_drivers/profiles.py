@@ -1,0 +1,51 @@
+"""What the drivers share in reading a device's profile and the options of its address."""
+
+from pathlib import Path
+from typing import Literal, TypeVar
+
+from pydantic import ConfigDict
+
+from coldloop.devices import Address, Role
+from coldloop.errors import InputError, suggest
+from coldloop.settings import Settings, check, read_toml
+
+
+class Profile(Settings):
+    """What every profile says. Each driver adds how to speak to the device."""
+
+    format: Literal[1] = 1
+    """Version of the profile format."""
+    description: str
+    """Maker and models."""
+    roles: tuple[Literal["meter", "plug", "thermometer", "load", "signal"], ...]
+    """The roles that the device can fill."""
+
+
+class Options(Settings):
+    """The query of an address. Its values arrive as text and are converted."""
+
+    model_config = ConfigDict(strict=False)
+
+
+P = TypeVar("P", bound=Profile)
+Opt = TypeVar("Opt", bound=Options)
+
+
+def bundled_profiles(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_profile(model: type[P], folder: Path, name: str, role: Role | None = None) -> P:
+    """The profile called `name` in `folder`, or the user's own if `name` ends in .toml."""
+    bundled = bundled_profiles(folder)
+    if name not in bundled and not name.endswith(".toml"):
+        raise InputError(f"unknown profile {name!r}: {suggest(name, bundled)}")
+    path = bundled.get(name, Path(name))
+    profile = check(model, read_toml(path), str(path))
+    if role is not None and role not in profile.roles:
+        raise InputError(f"profile {name!r} is for a {' or '.join(profile.roles)}, not a {role}")
+    return profile
+
+
+def read_options(model: type[Opt], address: Address) -> Opt:
+    return check(model, address.options, str(address))

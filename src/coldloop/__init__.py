@@ -1,0 +1,1 @@
+"""Grid frequency control with thermostatic loads."""

@@ -1,0 +1,1 @@
+"""Metrics, prequalification, the papers' tables and reports."""

@@ -1,0 +1,27 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+DEFAULT_OUT = Path("logs")
+
+ConfigName = Annotated[
+    str, Argument(metavar="CONFIG", help="A TOML file, or the name of a bundled config.")
+]
+Seed = Annotated[int | None, Option(metavar="N", min=0, help="Replace the config's seed.")]
+Out = Annotated[Path, Option(metavar="DIR", help="Where results are written.")]
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Replace one config value. May be repeated."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+
+
+def overrides(assignments: list[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
+    """Config overrides from `--set` and flags, by dotted key. A flag left at None sets nothing."""
+    from coldloop.settings import parse_overrides
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    return parse_overrides(assignments or []) | given

@@ -1,0 +1,74 @@
+"""What commands print. Results go to standard output; progress and warnings to standard error."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+
+def printable(text: object) -> str:
+    """Text with no control character that could steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
+def say(text: object) -> None:
+    print(printable(text), flush=True)
+
+
+def warn(text: object) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return _plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Print one line of strict JSON: NaN becomes null, paths and times become text."""
+    print(json.dumps(_plain(result), default=str), flush=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    columns = (Column(printable(name), overflow="fold") for name in header)
+    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        table.add_row(*map(printable, row))
+    width = None if sys.stdout.isatty() else 200
+    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Give a function to call with the share done: a bar on a terminal, else a line a quarter."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.markup import escape
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(escape(printable(label)), total=1)
+            yield lambda share: bar.update(task, completed=share)
+        return
+
+    quarters = 0
+
+    def print_line(share: float) -> None:
+        nonlocal quarters
+        if int(share * 4) > quarters:
+            quarters = int(share * 4)
+            warn(f"{label}: {share:.0%}")
+
+    yield print_line

@@ -1,0 +1,28 @@
+"""Lab time: monotonic seconds since the run began."""
+
+import asyncio
+from collections.abc import Callable
+
+
+class Clock:
+    """The running event loop's time, `speed` times faster and counted from `start_s`.
+
+    Reporting periods, leases and everything else that belongs to the experiment use this clock.
+    Time-outs of sockets and serial ports use the loop directly: a wire gets no faster with speed.
+    """
+
+    def __init__(self, speed: float = 1.0, start_s: float = 0.0) -> None:
+        self.speed = speed
+        self._loop = asyncio.get_running_loop()
+        self._origin = self._loop.time() - start_s / speed
+
+    def now(self) -> float:
+        return (self._loop.time() - self._origin) * self.speed
+
+    async def sleep(self, duration_s: float) -> None:
+        await asyncio.sleep(duration_s / self.speed)
+
+    def call_later(
+        self, delay_s: float, callback: Callable[..., object], *args: object
+    ) -> asyncio.TimerHandle:
+        return self._loop.call_later(delay_s / self.speed, callback, *args)

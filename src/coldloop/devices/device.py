@@ -1,0 +1,110 @@
+"""What a device is, where it is, and what it says."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple, Self
+from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
+
+from coldloop.errors import InputError
+
+
+class Quantity(StrEnum):
+    """What a reading measures. Consumption is positive."""
+
+    FREQUENCY = "frequency"
+    POWER = "power"
+    TEMPERATURE = "temperature"
+    RELAY = "relay"
+    """1 while the fridge has power and 0 while it has none, however the contact is wired."""
+    REQUEST = "request"
+    """The reduction in consumption that an operator asks for."""
+
+    @property
+    def column(self) -> str:
+        """The name with its unit, as in frames and JSON."""
+        return f"{self}_{_UNITS[self]}"
+
+
+_UNITS = {"frequency": "hz", "power": "w", "temperature": "c", "relay": "on", "request": "w"}
+
+
+class Role(StrEnum):
+    """What a device does for the controller, whatever its make."""
+
+    METER = "meter"
+    """Reports frequency and power, as it has them."""
+    PLUG = "plug"
+    """Switches a fridge. Reports its relay, and power if it measures it."""
+    THERMOMETER = "thermometer"
+    """Reports temperature."""
+    LOAD = "load"
+    """Follows a power set-point: the battery or the dump load. Reports power if it measures it."""
+    SIGNAL = "signal"
+    """Reports an operator's request."""
+
+
+class Reading(NamedTuple):
+    """One fresh value, or a marked gap: `value` is then None and `note` says why."""
+
+    time_s: float
+    device: str
+    quantity: Quantity
+    value: float | None
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Address:
+    """A URL whose scheme picks the driver, host or path the link, and query the device on it."""
+
+    scheme: str
+    host: str = ""
+    port: int | None = None
+    path: str = ""
+    query: tuple[tuple[str, str], ...] = ()
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        try:
+            url = urlsplit(text.strip(), allow_fragments=False)
+            port = url.port
+        except ValueError:
+            raise InputError("the address has a malformed host or port") from None
+        query = tuple(parse_qsl(url.query.replace("+", "%2B"), keep_blank_values=True))
+        if "@" in url.netloc or any(key.lower() == "password" for key, _ in query):
+            raise InputError(
+                "an address holds no credentials, because it goes into the record; "
+                "use ?username=NAME with password_env=VARIABLE or password_file=PATH"
+            )
+        if "://" not in text or not url.scheme or not (url.hostname or url.path):
+            raise InputError(f"{text!r} is no address; write one like modbus://HOST:502?unit=1")
+        return cls(url.scheme, url.hostname or "", port, unquote(url.path), query)
+
+    @property
+    def link(self) -> str:
+        """The bus, stick or broker. Devices with the same link share one driver."""
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        port = "" if self.port is None else f":{self.port}"
+        return f"{self.scheme}://{host}{port}{quote(self.path, safe='/:')}"
+
+    @property
+    def options(self) -> Mapping[str, str]:
+        return dict(self.query)
+
+    def __str__(self) -> str:
+        query = urlencode(self.query, safe="/:", quote_via=quote)
+        return f"{self.link}?{query}" if query else self.link
+
+
+@dataclass(frozen=True)
+class Device:
+    """One entry of a site file."""
+
+    name: str
+    role: Role
+    address: Address
+    profile: str
+    """The name of a bundled profile, or the path of a TOML file."""
+    period_s: float
+    """How often the controller needs a fresh reading, in lab time."""

@@ -1,0 +1,56 @@
+"""What an emulator owes the simulated lab that it serves."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from coldloop.devices.clock import Clock
+from coldloop.devices.device import Address, Quantity, Role
+
+
+class Backing(Protocol):
+    """The physical side of emulated devices, by device name."""
+
+    def measure(self, name: str, quantity: Quantity) -> float | None:
+        """The value at the device's terminals now, or None if there is none to be had."""
+
+    def switch(self, name: str, on: bool) -> None:
+        """Give a plug's fridge its power, or take it away."""
+
+    def set_power(self, name: str, power_w: float) -> None:
+        """Move a load's set-point."""
+
+
+@dataclass(frozen=True)
+class EmulatedDevice:
+    name: str
+    role: Role
+    profile: str
+    period_s: float
+    """How often it reports unasked, in lab time, where the protocol lets it."""
+
+
+class Emulator(ABC):
+    """Serves devices in their real protocol, on loopback or a pty, with their own timers."""
+
+    def __init__(
+        self,
+        scheme: str,
+        devices: Sequence[EmulatedDevice],
+        backing: Backing,
+        clock: Clock,
+        folder: Path,
+    ) -> None:
+        self.scheme = scheme
+        self.devices = {device.name: device for device in devices}
+        self.backing = backing
+        self.clock = clock
+        self.folder = folder
+        """An existing folder for links to ptys and other scratch files."""
+
+    @abstractmethod
+    def serve(self) -> AbstractAsyncContextManager[dict[str, Address]]:
+        """Serve while the context is open. It gives each device's address, by name."""

@@ -1,0 +1,24 @@
+"""The errors that reach a user as a message, with no traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ColdloopError(Exception):
+    """A run or a check failed. The command line exits with 1."""
+
+
+class InputError(ColdloopError, ValueError):
+    """A file, flag or value is wrong; the message gives the place and the remedy. Exit status 2."""
+
+
+class DeviceError(ColdloopError):
+    """A device or its link did not do, or did not confirm, what was asked."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest choice, or else all of them."""
+    names = sorted(choices)
+    if near := get_close_matches(word.lower(), names, n=1):
+        return f"did you mean {near[0]!r}?"
+    return f"choose from {', '.join(names)}"

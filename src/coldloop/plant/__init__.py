@@ -1,0 +1,1 @@
+"""Physics, and the simulated devices on top of it."""

@@ -1,0 +1,1 @@
+"""Reading users' logs; writing and opening run records."""

@@ -1,0 +1,262 @@
+"""TOML files checked against pydantic models, with errors that name file, key and remedy."""
+
+import glob
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+
+from coldloop.errors import InputError, suggest
+from coldloop.text import detect_encoding
+
+CONFIG_FORMAT = 1
+MAX_FILE_BYTES = 8 * 2**20
+MAX_NESTING = 16
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def _ordered(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError(f"write the lower value first: [{span[1]}, {span[0]}]")
+    return span
+
+
+def _beside_config(path: str, info: ValidationInfo) -> str:
+    folder = (info.context or {}).get("folder")
+    path = str(Path(path).expanduser())
+    if folder and not Path(path).is_absolute():
+        beside = folder / path
+        if beside.exists() or glob.glob(path, root_dir=folder):  # noqa: PTH207
+            return str(beside)
+    return path
+
+
+Span = Annotated[tuple[float, float], AfterValidator(_ordered)]
+PositiveSpan = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
+UserPath = Annotated[str, Field(min_length=1), AfterValidator(_beside_config)]
+"""A file, folder or glob: beside the config if it is there, else from the working directory."""
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+class Settings(BaseModel):
+    """A table of a TOML file. Arrays are tuples; a field's docstring is its documentation."""
+
+    model_config = ConfigDict(
+        strict=True,
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        unknown = [
+            InitErrorDetails(
+                type=PydanticCustomError(
+                    "unknown_key",
+                    "unknown key; {remedy}",
+                    {"remedy": suggest(key, cls.model_fields)},
+                ),
+                loc=(key,),
+                input=table[key],
+            )
+            for key in table
+            if key not in cls.model_fields and cls.model_config["extra"] == "forbid"
+        ]
+        if unknown:
+            raise ValidationError.from_exception_data(cls.__name__, unknown)
+        return {key: _frozen(value) for key, value in table.items()}
+
+
+class Config(Settings):
+    """What every config file begins with. Subclasses add `kind`, a literal with a default."""
+
+    format: Literal[1] = 1
+    """Version of the config format."""
+    description: str = ""
+    """One line for listings and reports."""
+    seed: Annotated[int, Field(ge=0, lt=2**62)] = 1
+    """Fixes every simulated result."""
+
+
+S = TypeVar("S", bound=Settings)
+C = TypeVar("C", bound=Config)
+
+
+def bundled_configs() -> dict[str, Path]:
+    """The configs that ship with coldloop, by name."""
+    package = Path(__file__).parent
+    folder = package / "lab_configs"
+    if not folder.is_dir():  # an editable install
+        folder = package.parents[1] / "lab_configs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_config(config: str | Path) -> Path:
+    """The file that a path, or the name of a bundled config, stands for."""
+    path = Path(config).expanduser()
+    if path.is_file():
+        return path
+    bundled = bundled_configs()
+    name = str(config).removeprefix("lab_configs/").removesuffix(".toml")
+    if name in bundled:
+        return bundled[name]
+    raise InputError(f"{config}: no such file or bundled config; {suggest(name, bundled)}")
+
+
+def config_kind(config: str | Path) -> str:
+    """Whether a config describes a trial, a study or a sweep."""
+    return str(read_toml(find_config(config)).get("kind", "trial"))
+
+
+def load_config(model: type[C], config: str | Path, overrides: Mapping[str, Any] = {}) -> C:
+    """Read and check a config. `overrides` maps dotted keys to values, as `--set` does."""
+    path = find_config(config)
+    table = read_toml(path)
+    version, kind = table.get("format", CONFIG_FORMAT), table.get("kind", "trial")
+    if isinstance(version, int) and version > CONFIG_FORMAT:
+        raise InputError(f"{path}: format {version} is newer than this coldloop; upgrade it")
+    if kind != (wanted := model.model_fields["kind"].default):
+        raise InputError(
+            f'{path}: kind: this command takes kind = "{wanted}", and the file is a "{kind}". '
+            "Trials go to `run`, studies to `simulate` and sweeps to `sweep`"
+        )
+    apply_overrides(table, overrides)
+    return check(model, table, str(path), path.resolve().parent)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's tables, whatever its encoding and line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: larger than {MAX_FILE_BYTES >> 20} MiB; is it really TOML?")
+    try:
+        text = re.sub(r"\r+\n?", "\n", data.decode(detect_encoding(data))).rstrip("\x1a")
+        if re.search(rf"(?m)^[ \t\[]*(?:[\w-]+\.){{{MAX_NESTING}}}", text):
+            raise RecursionError  # tomllib takes quadratic time over a long dotted key
+        table = tomllib.loads(text)
+        _check_nesting(table, MAX_NESTING)
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: not a text file; save it as UTF-8") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested more than {MAX_NESTING} deep; flatten it") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
+    return table
+
+
+def _check_nesting(value: Any, room: int) -> None:
+    if isinstance(value, dict | list):
+        if room == 0:
+            raise RecursionError
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_nesting(item, room - 1)
+
+
+_SYNTAX_HINTS = (
+    (r"[\u201c\u201d\u201e\u2018\u2019]", 'use straight quotes (")'),
+    (r"[\u00a0\u202f\u200b]", "retype the line: it holds a no-break or invisible space"),
+    (r"[\u2212\u2013]", "use a plain minus sign (-)"),
+    (r"=\s*-?\d+,\d", "use a decimal point, and no thousands separator"),
+    (r"=\s*-?[\d.]+\s*[A-Za-z%°]", "write the bare number; the key names the unit"),
+    (r'=\s*"[^"]*\\', "put a Windows path in single quotes"),
+    (r"=\s*(True|False|TRUE|FALSE|[Yy]es|[Nn]o)\b", "write true or false"),
+    (r"=\s*[A-Za-z/]", "put text in quotes"),
+)
+
+
+def _syntax_hint(text: str, error: ValueError) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+    remedy = next((hint for sign, hint in _SYNTAX_HINTS if re.search(sign, line[:500])), "")
+    key = line.partition("=")[0].strip()[:60]  # the value may be a secret
+    return f"; at {key!r}" + (f": {remedy}" if remedy else "")
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """`key=value` texts as overrides. A value is TOML if it can be, and otherwise text."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not key or not equals:
+            raise InputError(f"--set {assignment}: write key=value, such as seed=3")
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[key] = text
+    return overrides
+
+
+def apply_overrides(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Set dotted keys in place. A number picks an entry of an array, counting from 1."""
+    for dotted, value in overrides.items():
+        *parents, last = dotted.split(".")
+        inner: Any = table
+        for part in parents:
+            if isinstance(inner, list) and part.isdecimal() and 0 < int(part) <= len(inner):
+                inner = inner[int(part) - 1]
+            elif isinstance(inner, dict):
+                inner = inner.setdefault(part, {})
+            else:
+                inner = None
+        if not isinstance(inner, dict):
+            raise InputError(f"cannot set {dotted}: {'.'.join(parents)} is not a table")
+        inner[last] = value
+
+
+def check(model: type[S], table: Mapping[str, Any], source: str, folder: Path | None = None) -> S:
+    """Validate a table, naming `source` and every wrong key if it does not fit the model."""
+    try:
+        return model.model_validate(dict(table), context={"folder": folder})
+    except ValidationError as error:
+        problems = [f"{source}: {_describe(problem)}" for problem in error.errors()[:20]]
+        raise InputError("\n".join(problems)) from None
+
+
+_REMEDIES = {
+    "missing": "is missing; add it",
+    "model_type": "should be a table",
+    "tuple_type": "should be an array, such as [1, 2]",
+    "float_type": "should be a number, with no quotes or unit",
+    "int_type": "should be a whole number, with no quotes",
+    "bool_type": "should be true or false, with no quotes",
+    "string_type": "should be text in quotes",
+}
+
+
+def _describe(problem: ErrorDetails) -> str:
+    key = ".".join(str(part + 1) if isinstance(part, int) else part for part in problem["loc"])
+    kind = problem["type"]
+    message = _REMEDIES.get(kind) or re.sub(r"^(Value error,|Input) ", "", problem["msg"])
+    if kind not in ("unknown_key", "value_error") and isinstance(
+        problem["input"], str | int | float
+    ):
+        message += f" (found {repr(problem['input'])[:60]})"
+    return f"{key}: {message}" if key else message
