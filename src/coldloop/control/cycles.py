@@ -1,0 +1,118 @@
+"""Compressor cycles from a plug's power readings."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from statistics import median
+from typing import NamedTuple
+
+RUNNING_ABOVE_W = 30.0
+"""Lakshmanan et al. (2016): lamps and electronics draw less than this, and compressors more."""
+SHORTEST_RUN_S = 60.0
+"""Anything shorter is a spike, a pulse or a dropout."""
+LONGEST_GAP_S = 180.0
+"""A longer silence can hide a start or a stop."""
+_HIGHEST_IDLE_W = 60.0
+_IDLE_CLEARANCE_W = 20.0
+_LAMP_W = 8.0
+
+
+class Change(NamedTuple):
+    """The compressor started or stopped."""
+
+    time_s: float
+    running: bool
+    timed: bool
+    """False if only the new state is known: the change came before the data, or in a gap."""
+
+
+class Run(NamedTuple):
+    """A spell in which the compressor ran, or rested."""
+
+    start_s: float
+    end_s: float
+    running: bool
+    complete: bool
+    """Whether both its beginning and its end were seen."""
+
+
+class CycleDetector:
+    """Follows one compressor. A change counts once it has lasted, and is then dated back."""
+
+    def __init__(self, running_above_w: float | None = None) -> None:
+        self.running: bool | None = None
+        self.drawing_since_s = math.inf
+        """When the present unbroken series of high readings began; infinite after a low one."""
+        self.running_w = math.nan
+        """The usual power of a run, free of inrush."""
+        self.idle_w = math.inf
+        self.lamp_on = False
+        self._threshold_w = running_above_w or RUNNING_ABOVE_W
+        self._learns_threshold = running_above_w is None
+        self._last_s = -math.inf
+        self._candidate: Change | None = None
+        self._window: list[float] = []
+        self._window_start_s = -math.inf
+        self._running_levels: deque[float] = deque(maxlen=15)
+        self._highest_w = 0.0
+
+    def update(self, time_s: float, power_w: float, powered: bool = True) -> Change | None:
+        """Take a reading. `powered` is false while the plug may be off, which says nothing of idle."""
+        high = power_w > self._threshold_w
+        timed = time_s - self._last_s <= LONGEST_GAP_S
+        edge_s = (self._last_s + time_s) / 2 if timed else time_s
+        self._last_s = time_s
+        if not high:
+            self.drawing_since_s = math.inf
+        elif not timed or time_s < self.drawing_since_s:
+            self.drawing_since_s = time_s
+        self.lamp_on = not high and power_w > self.idle_w + _LAMP_W
+        self._learn_levels(time_s, power_w, powered)
+
+        if high == self.running:
+            self._candidate = None
+        elif self._candidate is None or self._candidate.running != high:
+            self._candidate = Change(edge_s, high, timed and self.running is not None)
+        elif time_s - self._candidate.time_s >= SHORTEST_RUN_S:
+            change, self._candidate, self.running = self._candidate, None, high
+            return change
+        return None
+
+    def _learn_levels(self, time_s: float, power_w: float, powered: bool) -> None:
+        window = self._window
+        if not powered:
+            window.clear()
+            return
+        if not window:
+            self._window_start_s = time_s
+        window.append(power_w)
+        if time_s - self._window_start_s < SHORTEST_RUN_S:
+            return
+        self.idle_w = min(self.idle_w, max(window))
+        self._highest_w = max(self._highest_w, min(window))
+        # A steady level is only known to be idle once a far higher one has been held too.
+        # Otherwise a compressor that never stops would pass for a fridge at rest.
+        if self._learns_threshold and self.idle_w <= min(_HIGHEST_IDLE_W, self._highest_w / 2):
+            self._threshold_w = max(RUNNING_ABOVE_W, self.idle_w + _IDLE_CLEARANCE_W)
+        if min(window) > self._threshold_w:
+            self._running_levels.append(median(window))
+            self.running_w = median(self._running_levels)
+        window.clear()
+
+
+def find_runs(time_s: Iterable[float], power_w: Iterable[float]) -> list[Run]:
+    """A log's runs and rests in turn, skipping NaN. Each run but a leading one is a start:
+
+    >>> starts = sum(run.running for run in find_runs(time_s, power_w)[1:])
+    """
+    detector, changes, last_s = CycleDetector(), [], 0.0
+    for time, power in zip(map(float, time_s), map(float, power_w), strict=True):
+        if not math.isnan(power):
+            last_s = time
+            if change := detector.update(time, power):
+                changes.append(change)
+    ends = [*changes[1:], Change(last_s, False, timed=False)]
+    return [
+        Run(start.time_s, end.time_s, start.running, start.timed and end.timed)
+        for start, end in zip(changes, ends, strict=False)
+    ]
