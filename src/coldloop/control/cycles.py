@@ -41,6 +41,8 @@ class CycleDetector:
 
     def __init__(self, running_above_w: float | None = None) -> None:
         self.running: bool | None = None
+        self.candidate: Change | None = None
+        """A change that has not yet lasted long enough to count."""
         self.drawing_since_s = math.inf
         """When the present unbroken series of high readings began; infinite after a low one."""
         self.running_w = math.nan
@@ -50,14 +52,13 @@ class CycleDetector:
         self._threshold_w = running_above_w or RUNNING_ABOVE_W
         self._learns_threshold = running_above_w is None
         self._last_s = -math.inf
-        self._candidate: Change | None = None
         self._window: list[float] = []
         self._window_start_s = -math.inf
         self._running_levels: deque[float] = deque(maxlen=15)
         self._highest_w = 0.0
 
     def update(self, time_s: float, power_w: float, powered: bool = True) -> Change | None:
-        """Take a reading. `powered` is false while the plug may be off, which says nothing of idle."""
+        """Take a reading. `powered` is false while the plug may be off: that is no idle level."""
         high = power_w > self._threshold_w
         timed = time_s - self._last_s <= LONGEST_GAP_S
         edge_s = (self._last_s + time_s) / 2 if timed else time_s
@@ -70,11 +71,11 @@ class CycleDetector:
         self._learn_levels(time_s, power_w, powered)
 
         if high == self.running:
-            self._candidate = None
-        elif self._candidate is None or self._candidate.running != high:
-            self._candidate = Change(edge_s, high, timed and self.running is not None)
-        elif time_s - self._candidate.time_s >= SHORTEST_RUN_S:
-            change, self._candidate, self.running = self._candidate, None, high
+            self.candidate = None
+        elif self.candidate is None or self.candidate.running != high:
+            self.candidate = Change(edge_s, high, timed and self.running is not None)
+        elif time_s - self.candidate.time_s >= SHORTEST_RUN_S:
+            change, self.candidate, self.running = self.candidate, None, high
             return change
         return None
 
@@ -111,6 +112,8 @@ def find_runs(time_s: Iterable[float], power_w: Iterable[float]) -> list[Run]:
             last_s = time
             if change := detector.update(time, power):
                 changes.append(change)
+    if detector.candidate:  # the log's end cut it short, so it is not known to be a pulse
+        changes.append(detector.candidate._replace(timed=False))
     ends = [*changes[1:], Change(last_s, False, timed=False)]
     return [
         Run(start.time_s, end.time_s, start.running, start.timed and end.timed)

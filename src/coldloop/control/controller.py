@@ -1,0 +1,121 @@
+"""One control cycle: readings in, decisions and commands out. A replay runs this same code."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from coldloop.control.guard import Guard, Ruling
+from coldloop.control.leases import Switch
+from coldloop.control.limits import GuardSettings
+from coldloop.control.meter import FrequencyWatch
+from coldloop.control.observer import Observer
+from coldloop.control.policy import Policy
+from coldloop.control.site import METER, SIGNAL, FridgeSpec
+from coldloop.control.slopes import Learnt
+from coldloop.control.snapshot import Snapshot
+from coldloop.devices import Quantity, Reading
+
+
+class Phase(StrEnum):
+    OBSERVE = "observe"
+    ISLAND = "island"
+    DISTURB = "disturb"
+    CONTROL = "control"
+    RELEASE = "release"
+    STOP = "stop"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a controller starts from besides its settings. The record keeps it for replays."""
+
+    nominal_hz: float
+    fridges: Sequence[FridgeSpec]
+    learnt: Mapping[str, Learnt] = field(default_factory=dict)
+    """Models from earlier runs, by fridge."""
+    left_off: Sequence[str] = ()
+    """Fridges that an earlier run did not give back."""
+    frequency_is_played: bool = False
+
+
+class Cycle(NamedTuple):
+    snapshot: Snapshot
+    rulings: list[Ruling]
+    switches: list[Switch]
+
+
+class Controller:
+    """Observer, policy and guard in a row."""
+
+    def __init__(self, setup: Setup, limits: GuardSettings, policy: Policy) -> None:
+        self.setup, self.policy = setup, policy
+        specs = setup.fridges
+        self.observer = Observer(specs, limits, setup.learnt)
+        self.meter = FrequencyWatch(setup.nominal_hz, limits, setup.frequency_is_played)
+        self.guard = Guard(limits, [spec.live for spec in specs])
+        self._request: Reading | None = None
+        self._request_stale_s = limits.request_stale_s
+        self._index = {spec.name: fridge for fridge, spec in enumerate(specs)}
+        self._sources = {
+            (device, quantity): fridge
+            for fridge, spec in enumerate(specs)
+            for device, quantity in (
+                (spec.plug, Quantity.RELAY),
+                (spec.power_meter, Quantity.POWER),
+                (spec.thermometer, Quantity.TEMPERATURE),
+            )
+        }
+        for name in setup.left_off:
+            self.guard.adopt(self._index[name], -np.inf, "an earlier run left it off")
+
+    def exclude(self, name: str, excluded: bool) -> None:
+        """Keep a fridge out of the experiment, or let it back in."""
+        self.guard.excluded[self._index[name]] = excluded
+
+    def step(self, time_s: float, phase: Phase, readings: Iterable[Reading]) -> Cycle:
+        for reading in readings:
+            self._take(reading)
+        fridges = self.observer.view(time_s)
+        active, stopping = phase is Phase.CONTROL, phase is Phase.STOP
+        barred = self.meter.problem(time_s) if active else f"the trial is in its {phase} phase"
+        standing = self.guard.review(time_s, fridges, barred, stopping)
+        request = self._request
+        fresh = request is not None and time_s - request.time_s <= self._request_stale_s
+        snapshot = Snapshot(
+            time_s,
+            active,
+            self.setup.nominal_hz,
+            self.meter.frequency_hz(time_s),
+            request.value if request and fresh else None,
+            fridges,
+            *standing,
+        )
+        if not stopping:  # the policy may be what failed
+            self.guard.rule(self.policy.decide(snapshot))
+        rulings, switches = self.guard.finish()
+        for fridge, on, _ in switches:
+            if not on and self.setup.fridges[fridge].live:
+                self.observer.trackers[fridge].set_relay_open(True)
+        return Cycle(snapshot, rulings, switches)
+
+    def _take(self, reading: Reading) -> None:
+        time_s, device, quantity, value, note = reading
+        fridge = self._sources.get((device, quantity))
+        if quantity is Quantity.RELAY and fridge is not None:
+            self.guard.hear(fridge, time_s, value, note)
+            if value is not None:
+                self.observer.trackers[fridge].set_relay_open(not value)
+        elif value is None:
+            return  # a gap refreshes nothing, so the last value grows stale
+        elif fridge is None:
+            if device == METER and quantity is Quantity.FREQUENCY:
+                self.meter.add(time_s, value)
+            elif device == SIGNAL:
+                self._request = reading
+        elif quantity is Quantity.POWER:
+            self.observer.add_power(fridge, time_s, value)
+        else:
+            self.observer.add_temperature(fridge, time_s, value)

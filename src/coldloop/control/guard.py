@@ -1,0 +1,195 @@
+"""The one guard that every decision of every policy passes. docs/safety.md gives its rules."""
+
+import math
+from collections.abc import Iterable, Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from coldloop.control.leases import Lease, Switch
+from coldloop.control.limits import GuardSettings
+from coldloop.control.site import CONFIRMED
+from coldloop.control.snapshot import Action, Decision, Flags, Floats, Fridges
+
+
+class Verdict(StrEnum):
+    ACCEPTED = "accepted"
+    REFUSED = "refused"
+    OVERRIDE = "override"
+    """A restore that heeds neither the minimum off time nor the restart queue."""
+
+
+class Ruling(NamedTuple):
+    """A decision, the policy's or the guard's own, and what became of it."""
+
+    fridge: int
+    action: Action
+    by_policy: bool
+    verdict: Verdict
+    reason: str
+
+
+class Standing(NamedTuple):
+    """The guard's part of a snapshot."""
+
+    held: Flags
+    shed: Flags
+    confirmed_off: Flags
+    can_shed: Flags
+    can_restore: Flags
+    spare_s: Floats
+
+
+class Guard:
+    """Each cycle: `hear` the relays, `review` the fleet, `rule` on the policy's wishes, `finish`."""
+
+    def __init__(self, limits: GuardSettings, live: Sequence[bool]) -> None:
+        self.leases: dict[int, Lease] = {}
+        self.excluded = np.zeros(len(live), dtype=bool)
+        self._limits = limits
+        self._live = live
+        self._restarts_at_once = limits.restarts_at_once or max(1, len(live) // 50)
+        self._next_restart_s = -math.inf
+        self._restored_s = np.full(len(live), -math.inf)
+        self._rulings: list[Ruling] = []
+
+    def hear(self, fridge: int, time_s: float, relay: float | None, note: str) -> None:
+        """Take a relay reading, or the outcome of a command."""
+        if not self._live[fridge]:
+            return
+        if lease := self.leases.get(fridge):
+            if lease.hear(time_s, relay, note, self._limits):
+                self._close(fridge, time_s)
+        elif relay == 0:
+            self.adopt(fridge, time_s, "its plug is off, though nobody asked for that")
+
+    def adopt(self, fridge: int, off_s: float, reason: str) -> None:
+        """Take charge of a fridge that was found without power, so as to give it back."""
+        self.leases[fridge] = Lease(off_s, off_s, lapsed=True)
+        self._end(fridge, reason)
+
+    def review(
+        self, time_s: float, fridges: Fridges, barred: str | None, stopping: bool = False
+    ) -> Standing:
+        """Restore what must be restored, and say what the policy may do.
+
+        `barred` is the reason why nothing may be shed now, if there is one.
+        """
+        limits = self._limits
+        # Should the link die now, the plug stays off for a lease and the compressor then waits.
+        reserve_s = fridges.restart_delay_s + (limits.lease_s + limits.command_timeout_s)
+        spare_s = fridges.safe_time_s - reserve_s
+        self._time_s, self._fridges, self._barred, self._spare_s = time_s, fridges, barred, spare_s
+
+        held, shed, off, rested = np.zeros((4, len(spare_s)), dtype=bool)
+        for fridge, lease in self.leases.items():
+            lease.expire(time_s, limits)
+            if not lease.switching_on:
+                self._review_lease(fridge, lease, stopping)
+            held[fridge], shed[fridge] = True, not lease.ending
+            off[fridge] = lease.off_s is not None and not lease.lapsed
+            rested[fridge] = self._rested(lease)
+
+        self._ran_enough = fridges.running & (
+            np.minimum(fridges.running_for_s, time_s - self._restored_s) >= limits.min_on_s
+        )
+        self._has_time = ~fridges.reckoned & (spare_s > limits.min_off_s + limits.command_timeout_s)
+        self._can_shed = self._ran_enough & self._has_time & fridges.trusted
+        self._can_shed &= ~(held | self.excluded | bool(barred))
+        self._too_cold = fridges.temperature_c <= fridges.floor_c + limits.sensor_error_c
+        for fridge in np.flatnonzero(self._too_cold & self._can_shed).tolist():
+            self._shed(fridge, "it is at its lower limit", by_policy=False)
+            held[fridge] = shed[fridge] = True
+        can_restore = shed & rested & ~self._too_cold
+        return Standing(held, shed, off, self._can_shed.copy(), can_restore, spare_s.copy())
+
+    def _review_lease(self, fridge: int, lease: Lease, stopping: bool) -> None:
+        urgent = None
+        if stopping:
+            urgent = "the run is stopping"
+        elif not self._fridges.trusted[fridge]:
+            urgent = "its readings are stale or implausible"
+        elif not self._spare_s[fridge] > 0:
+            urgent = "it is near its limit"
+        if urgent:
+            lease.switch_on()
+            self._rulings.append(Ruling(fridge, Action.RESTORE, False, Verdict.OVERRIDE, urgent))
+        elif self._barred:
+            self._end(fridge, self._barred)
+        elif self.excluded[fridge]:
+            self._end(fridge, "the operator excluded it")
+        elif lease.lapsed:
+            self._end(fridge, "its plug did not confirm or keep the OFF")
+
+    def rule(self, decisions: Iterable[Decision]) -> None:
+        for index, action, reason in decisions:
+            fridge = int(index)
+            if not 0 <= fridge < len(self._live):
+                raise IndexError(f"the policy named fridge {fridge} of {len(self._live)}")
+            shedding = Action(action) is Action.SHED
+            lease = self.leases.get(fridge)
+            if shedding == (lease is not None and not lease.ending):
+                continue  # it is so already
+            if objection := self._objection(fridge, shedding):
+                ruling = Ruling(fridge, Action(action), True, Verdict.REFUSED, objection)
+                self._rulings.append(ruling._replace(reason=f"{reason}; but {objection}"))
+            elif shedding:
+                self._shed(fridge, str(reason), by_policy=True)
+            else:
+                self._end(fridge, str(reason), by_policy=True)
+
+    def _objection(self, fridge: int, shedding: bool) -> str | None:
+        if not shedding:
+            return "it is at its lower limit" if self._too_cold[fridge] else None
+        if self._can_shed[fridge]:
+            return None
+        objections = (
+            (self._barred, self._barred),
+            (fridge in self.leases, "it is being restored"),
+            (self.excluded[fridge], "the operator excluded it"),
+            (not self._fridges.trusted[fridge], "its readings are stale or implausible"),
+            (not self._ran_enough[fridge], "it has not run for its minimum on time"),
+            (math.isnan(self._spare_s[fridge]), "its OFF time is unknown"),
+        )
+        return next((text for holds, text in objections if holds), "it is too near its limit")
+
+    def finish(self) -> tuple[list[Ruling], list[Switch]]:
+        """This cycle's rulings, and the commands that are due."""
+        time_s = self._time_s
+        if self.leases and time_s >= self._next_restart_s:
+            waiting = [
+                fridge
+                for fridge, lease in self.leases.items()
+                if lease.ending and not lease.switching_on and self._rested(lease)
+            ]
+            for fridge in sorted(waiting, key=self._spare_s.item)[: self._restarts_at_once]:
+                self.leases[fridge].switch_on()
+                self._next_restart_s = time_s + self._limits.restart_gap_s
+        switches = [
+            switch for fridge, lease in self.leases.items() if (switch := lease.command(fridge, time_s))
+        ]
+        for fridge, on, _ in switches:
+            if not self._live[fridge]:
+                self.leases[fridge].hear(time_s, float(on), CONFIRMED, self._limits)
+                if on:
+                    self._close(fridge, time_s)
+        rulings, self._rulings = self._rulings, []
+        return rulings, switches
+
+    def _rested(self, lease: Lease) -> bool:
+        return lease.off_s is not None and self._time_s >= lease.off_s + self._limits.min_off_s
+
+    def _shed(self, fridge: int, reason: str, by_policy: bool) -> None:
+        self.leases[fridge] = Lease(self._time_s)
+        self._can_shed[fridge] = False
+        self._rulings.append(Ruling(fridge, Action.SHED, by_policy, Verdict.ACCEPTED, reason))
+
+    def _end(self, fridge: int, reason: str, by_policy: bool = False) -> None:
+        if not self.leases[fridge].ending:
+            self.leases[fridge].ending = True
+            self._rulings.append(Ruling(fridge, Action.RESTORE, by_policy, Verdict.ACCEPTED, reason))
+
+    def _close(self, fridge: int, time_s: float) -> None:
+        del self.leases[fridge]
+        self._restored_s[fridge] = time_s

@@ -1,0 +1,58 @@
+"""The guard's settings."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from coldloop.settings import NonNegative, Positive, Settings
+
+Temperature = Annotated[float, Field(ge=-90, le=40)]
+
+
+class GuardSettings(Settings):
+    """The limits that hold for every policy."""
+
+    service_margin_c: Annotated[float, Field(ge=0, le=10)] = 1.0
+    """How far above its thermostat's upper limit a fridge may get, unless it has a `limit_c`."""
+    limit_c: Temperature | None = None
+    """One service limit for all fridges that have none of their own."""
+    floor_c: Temperature | None = None
+    """One lower limit for all fridges that have none of their own, for thermostats set cold."""
+    sensor_error_c: NonNegative = 0.5
+    """The thermometers' accuracy. The guard keeps this far from a limit."""
+    blind_share: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """The share of its usual OFF time for which a fridge with no thermometer may be shed."""
+    min_on_s: NonNegative = 120.0
+    """A compressor runs at least this long before it is shed."""
+    min_off_s: NonNegative = 180.0
+    """A shed compressor rests at least this long."""
+    restart_gap_s: Positive = 2.0
+    """The pause between restarts."""
+    restarts_at_once: Annotated[int, Field(ge=1)] | None = None
+    """How many fridges may restart together. Left out, one for each 50 in the fleet."""
+    lease_s: Annotated[float, Field(ge=120, le=900, multiple_of=60)] = 180.0
+    """A plug's own timer ends an OFF this long after its last renewal. Some count in minutes."""
+    command_timeout_s: Positive = 30.0
+    """A command that is not confirmed in this time has failed."""
+    power_stale_s: Positive = 60.0
+    """A fridge whose last power reading is older is not shed."""
+    temperature_stale_s: Positive = 400.0
+    """A fridge whose last temperature is older is not shed."""
+    frequency_stale_s: Positive = 5.0
+    """With no frequency for this long, shedding stops and release starts."""
+    frequency_frozen_s: Positive = 30.0
+    """A meter that gives the very same value for this long counts as frozen."""
+    frequency_range_hz: Positive = 5.0
+    """A frequency further than this from nominal is implausible."""
+    request_stale_s: Positive = 60.0
+    """An operator's signal that is older counts as absent."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.lease_s < self.min_off_s:
+            raise ValueError("raise lease_s to min_off_s, or a lost link cuts a rest short")
+        if self.command_timeout_s > self.lease_s / 4:
+            raise ValueError("command_timeout_s leaves no time to renew: keep it under lease_s / 4")
+        if self.floor_c is not None and self.limit_c is not None and self.floor_c >= self.limit_c:
+            raise ValueError("put floor_c below limit_c")
+        return self

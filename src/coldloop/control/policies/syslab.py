@@ -1,0 +1,60 @@
+"""Algorithm 1 of Lakshmanan, Marinelli, Hu and Bindner (2016), Applied Energy.
+
+The paper gives both 30 s and 50 s for the interval, and both 49.5 Hz and 50 Hz for the trigger.
+Its results were got with 50 s and 49.5 Hz.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from coldloop.control.heap import Heap
+from coldloop.control.policy import Policy
+from coldloop.control.snapshot import Action, Decision, Snapshot
+from coldloop.settings import Positive, Settings
+
+
+class SyslabSettings(Settings):
+    """Fixed steps at a fixed interval."""
+
+    step_w: Positive = 300.0
+    """The rated power that one step sheds."""
+    interval_s: Positive = 50.0
+    """The time between looks at the frequency."""
+    trigger_below_hz: Positive = 0.5
+    """How far below nominal the frequency must be for a step."""
+
+
+class Syslab(Policy):
+    """Shed running fridges, longest OFF time first, and give all back at nominal frequency."""
+
+    settings_model = SyslabSettings
+    settings: SyslabSettings
+    waits_for_report = True
+    _next_look_s = -math.inf
+
+    def decide(self, snapshot: Snapshot) -> Iterator[Decision]:
+        frequency_hz, fridges = snapshot.frequency_hz, snapshot.fridges
+        if not snapshot.active or frequency_hz is None:
+            return
+        if frequency_hz >= snapshot.nominal_hz:
+            for fridge in np.flatnonzero(snapshot.shed):
+                yield Decision(fridge, Action.RESTORE, "the frequency is back at nominal")
+        else:
+            for fridge in np.flatnonzero(snapshot.shed & (fridges.off_time_s <= 0)):
+                yield Decision(fridge, Action.RESTORE, "it reached its thermostat's upper limit")
+        if snapshot.time_s >= self._next_look_s:
+            self._next_look_s = snapshot.time_s + self.settings.interval_s
+            if frequency_hz < snapshot.nominal_hz - self.settings.trigger_below_hz:
+                yield from self._step(snapshot, frequency_hz)
+
+    def _step(self, snapshot: Snapshot, frequency_hz: float) -> Iterator[Decision]:
+        off_time_s = snapshot.fridges.off_time_s
+        queue = Heap(np.where(snapshot.can_shed & (off_time_s > 0), off_time_s, np.nan))
+        for fridge in queue.take(snapshot.fridges.rated_w, self.settings.step_w):
+            reason = f"{frequency_hz:.2f} Hz; it can rest for {off_time_s[fridge] / 60:.0f} min"
+            yield Decision(fridge, Action.SHED, reason)
+
+    def thresholds_hz(self, nominal_hz: float) -> Mapping[str, float]:
+        return {"trigger": nominal_hz - self.settings.trigger_below_hz}

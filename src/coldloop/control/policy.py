@@ -1,0 +1,40 @@
+"""What a policy owes the controller."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+from coldloop.control.snapshot import Decision, Snapshot
+from coldloop.settings import Settings
+
+
+class Policy(ABC):
+    """Decides which fridges to shed and restore. It does no I/O and reads no clock.
+
+    Whatever is random must come from `seed`, so that a record replays to the same decisions.
+    """
+
+    settings_model: ClassVar[type[Settings]] = Settings
+    """The model of the config's [policy.NAME] table."""
+    waits_for_report: ClassVar[bool] = False
+    """Whether an OFF is held back until its plug next reports, even on a link that needs no wait."""
+
+    def __init__(self, settings: Any, seed: int) -> None:
+        self.settings = settings
+        self.seed = seed
+
+    @abstractmethod
+    def decide(self, snapshot: Snapshot) -> Iterable[Decision]:
+        """Called every cycle. A shed fridge stays off until the policy or the guard restores it."""
+
+    def gauges(self) -> Mapping[str, float]:
+        """Figures to record and show, with units in their names."""
+        return {}
+
+    def thresholds_hz(self, nominal_hz: float) -> Mapping[str, float]:
+        """Frequencies at which the policy acts, by label, for plots."""
+        return {}
+
+    def warning(self) -> str | None:
+        """Something that the operator should know now, such as a request that cannot be met."""
+        return None

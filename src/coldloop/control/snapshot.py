@@ -1,0 +1,98 @@
+"""What a policy is shown, and what it answers."""
+
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class _ReadOnly:
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                value.flags.writeable = False
+
+
+@dataclass(frozen=True)
+class Fridges(_ReadOnly):
+    """What the readings say of each fridge, one array entry a fridge. NaN means unknown."""
+
+    names: tuple[str, ...]
+    rated_w: Floats
+    """The compressor's nameplate power; its usual running power if the site file gives none."""
+    restart_delay_s: Floats
+    """How long the compressor may wait after power returns, from the site file."""
+    power_w: Floats
+    """The last reported power, while it is fresh."""
+    running_w: Floats
+    """The usual measured power of a run."""
+    running: Flags
+    running_for_s: Floats
+    """How long the compressor has drawn power without a break; 0 at rest."""
+    temperature_c: Floats
+    """The last readings, carried forward along the slope."""
+    lower_c: Floats
+    upper_c: Floats
+    """The thermostat's limits."""
+    limit_c: Floats
+    """The service limit, which the guard holds."""
+    floor_c: Floats
+    """The lower service limit, where there is one."""
+    warming_c_per_s: Floats
+    cooling_c_per_s: Floats
+    """Negative."""
+    usual_run_s: Floats
+    usual_rest_s: Floats
+    off_time_s: Floats
+    """How long it could rest from now before its thermostat would start it."""
+    safe_time_s: Floats
+    """A cautious time to the service limit; with no thermometer, what is left of its allowance."""
+    trusted: Flags
+    """Whether its readings are fresh and plausible."""
+    reckoned: Flags
+    """It has no thermometer, and its thermostat has not acted since we, or a gap, came between."""
+
+
+@dataclass(frozen=True)
+class Snapshot(_ReadOnly):
+    """The state of the bench, frozen at the start of a control cycle."""
+
+    time_s: float
+    active: bool
+    """False outside the control phase: a policy then watches, and its decisions are refused."""
+    nominal_hz: float
+    frequency_hz: float | None
+    """None while the meter is stale, frozen or implausible."""
+    request_w: float | None
+    """The reduction that an operator's signal asks for, if there is a fresh one."""
+    fridges: Fridges
+    held: Flags
+    """Fridges that are off by our doing, or on their way off or back."""
+    shed: Flags
+    """The held fridges that nobody has yet asked to restore."""
+    confirmed_off: Flags
+    can_shed: Flags
+    """Fridges that the guard would let go off now."""
+    can_restore: Flags
+    """Shed fridges whose minimum off time is over. Any other waits for it after a restore."""
+    spare_s: Floats
+    """How long each could be, or stay, shed before the guard would take it back."""
+
+
+class Action(StrEnum):
+    SHED = "shed"
+    RESTORE = "restore"
+
+
+class Decision(NamedTuple):
+    """A wish for one fridge, given by its index in the snapshot's arrays."""
+
+    fridge: int
+    action: Action
+    reason: str
