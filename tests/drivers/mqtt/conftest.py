@@ -1,0 +1,84 @@
+import contextlib
+from dataclasses import dataclass, replace
+
+import pytest
+
+from coldloop.devices import Clock, Device, EmulatedDevice, Quantity, Role
+from coldloop_drivers.mqtt.driver import MqttDriver
+from coldloop_drivers.mqtt.emulator import MqttEmulator
+from coldloop_drivers.mqtt.profile import PROFILES, MqttProfile
+from coldloop_drivers.profiles import load_profile
+from tests.drivers.support import Readings, Terminals, running, until
+
+VALUES = {
+    Quantity.POWER: 80.0,
+    Quantity.TEMPERATURE: -4.5,
+    Quantity.FREQUENCY: 59.98,
+    Quantity.REQUEST: 500.0,
+}
+
+
+@dataclass
+class Bench:
+    """One device, called "it", with its emulator and its driver."""
+
+    emulator: MqttEmulator
+    terminals: Terminals
+    driver: MqttDriver
+    readings: Readings
+    stack: contextlib.AsyncExitStack
+
+    @property
+    def twin(self):
+        return self.emulator.twins["it"]
+
+    async def connect(self):
+        self.failures = await self.stack.enter_async_context(running(self.driver))
+        await until(lambda: self.driver._up)
+
+    async def settle(self):
+        """Wait until all that was published so far has been answered and has reached the driver."""
+        for _ in range(3):
+            self.emulator.publish("marker", "1")
+            await self.readings.next("marker", Quantity.REQUEST)
+
+    async def hear(self, quantity, *payloads, topic=None):
+        """The readings that these messages give."""
+        await self.settle()
+        self.readings.clear()
+        for payload in payloads:
+            self.emulator.publish(topic or self.twin.topic, payload)
+        await self.settle()
+        return self.readings.of("it", quantity)
+
+    def values(self, quantity):
+        return [reading.value for reading in self.readings.of("it", quantity)]
+
+
+@pytest.fixture
+async def bench(tmp_path, program):
+    """Starts a bench. With the default period, nothing is reported or asked for a second time."""
+    program("mosquitto")
+
+    async def start(profile, *, speed=1, period_s=1e6, timeout_s=10, connect=True):
+        role = Role(load_profile(MqttProfile, PROFILES, profile).roles[0])
+        clock, terminals, readings = Clock(speed), Terminals(), Readings()
+        terminals.values = {("it", quantity): value for quantity, value in VALUES.items()}
+        emulated = [EmulatedDevice("it", role, profile, period_s)]
+        emulator = MqttEmulator("mqtt", emulated, terminals, clock, tmp_path)
+        address = (await stack.enter_async_context(emulator.serve()))["it"]
+        patient = replace(address, query=(*address.query, ("timeout_s", str(timeout_s))))
+        marker = replace(address, query=(("topic", "marker"),))
+        devices = [
+            Device("it", role, patient, profile, period_s),
+            Device("marker", Role.SIGNAL, marker, "mqtt-signal", 1),
+        ]
+        driver = MqttDriver(devices, clock, readings.append, tmp_path)
+        result = Bench(emulator, terminals, driver, readings, stack)
+        if connect:
+            await result.connect()
+            await result.settle()
+        return result
+
+    async with contextlib.AsyncExitStack() as stack:
+        yield start
