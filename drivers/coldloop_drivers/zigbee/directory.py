@@ -1,0 +1,114 @@
+"""Finding devices on the stick's network, whatever zigpy's database remembers of them."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import zigpy.types as t
+import zigpy.zdo
+from zigpy.zdo.types import LogicalType, ZDOCmd
+
+from coldloop.errors import DeviceError
+from coldloop_drivers.zigbee import stick as link
+from coldloop_drivers.zigbee.ids import COORDINATOR, HOME_AUTOMATION, LIGHT_LINK, Zdo
+from coldloop_drivers.zigbee.radio import UNKNOWN_ADDRESS
+
+BROADCAST_GAP_S = 1.0
+"""Routers pass on about one broadcast a second, and drop the rest."""
+_LOOK_EVERY_S = 0.02
+
+
+class Directory:
+    def __init__(self, stick: link.Stick) -> None:
+        self._stick = stick
+        self._survey: asyncio.Task[None] | None = None
+        self._broadcasting = asyncio.Lock()
+
+    async def find(self, ieee: str) -> Any:
+        """zigpy's interviewed device, at an address that it is known to have."""
+        eui = t.EUI64.convert(ieee)
+        devices = self._stick.app.devices
+        if eui not in devices:
+            survey = self.survey()
+            await _until(lambda: eui in devices or survey.done(), link.REPLY_TIMEOUT_S)
+        if eui not in devices or not await self._is_there(devices[eui]):
+            await self._call_out(eui)
+        device = devices[eui]
+        if not device.is_initialized:
+            if not device.initializing:
+                device.schedule_initialize()
+            await _until(lambda: not device.initializing, link.SLEEPY_TIMEOUT_S)
+        if not device.is_initialized:
+            raise DeviceError("it has not answered the interview; wake it with its button")
+        return device
+
+    async def _is_there(self, device: Any) -> bool:
+        """A command to a remembered address might reach another plug."""
+        if device.node_desc is None:
+            await _until(lambda: device.node_desc or not device.initializing, link.REPLY_TIMEOUT_S)
+        if link.is_sleepy(device):
+            return bool(device.nwk != UNKNOWN_ADDRESS)
+        try:
+            ieee, *_ = await self._stick.ask(device.nwk, Zdo.IEEE_ADDRESS, device.nwk, 0, 0)
+        except DeviceError:
+            return False
+        if ieee != device.ieee:
+            self._stick.app.handle_join(device.nwk, ieee, None, handle_rejoin=False)
+        return bool(ieee == device.ieee)
+
+    async def _call_out(self, eui: Any) -> None:
+        """Ask the whole network for a device's short address. zigpy notes the answer."""
+        app = self._stick.app
+
+        def last_seen() -> object:
+            return app.devices[eui].last_seen if eui in app.devices else None
+
+        async with self._broadcasting:
+            before = last_seen()
+            with contextlib.suppress(Exception):  # of any kind, once the stick is gone
+                async with asyncio.timeout(link.REPLY_TIMEOUT_S):
+                    await zigpy.zdo.broadcast(app, ZDOCmd.NWK_addr_req, 0, 0, eui, 0, 0)
+            await asyncio.sleep(BROADCAST_GAP_S)
+        if last_seen() == before:
+            raise DeviceError("not found on the network; is it powered and paired?")
+
+    def survey(self) -> asyncio.Task[None]:
+        """Learn who is on the network from the routers' tables, once in a connection."""
+        if self._survey is None:
+            self._survey = self._stick.app.create_task(self._walk(COORDINATOR, {COORDINATOR}))
+        return self._survey
+
+    async def _walk(self, router: int, visited: set[int]) -> None:
+        app, further, index = self._stick.app, [], 0
+        with contextlib.suppress(DeviceError):
+            while index < 256:
+                (table,) = await self._stick.ask(router, Zdo.NEIGHBOURS, index)
+                for entry in table.NeighborTableList if table else ():
+                    taken = any(device.nwk == entry.nwk for device in app.devices.values())
+                    if entry.ieee not in app.devices and not taken:
+                        app.handle_join(entry.nwk, entry.ieee, None, handle_rejoin=False)
+                    if entry.device_type == LogicalType.Router and entry.nwk not in visited:
+                        visited.add(entry.nwk)
+                        further.append(entry.nwk)
+                    index += 1
+                if not table or not table.NeighborTableList or index >= table.Entries:
+                    break
+        await asyncio.gather(*(self._walk(next_router, visited) for next_router in further))
+
+
+def endpoint_with(device: Any, cluster: int, preferred: int = 1) -> int | None:
+    """The endpoint that serves a cluster in its standard meaning."""
+    serving = [
+        int(endpoint.endpoint_id)
+        for endpoint in device.non_zdo_endpoints
+        if cluster in endpoint.in_clusters and endpoint.profile_id in (HOME_AUTOMATION, LIGHT_LINK)
+    ]
+    return preferred if preferred in serving else min(serving, default=None)
+
+
+async def _until(condition: Callable[[], object], timeout_s: float) -> None:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(timeout_s):
+            while not condition():
+                await asyncio.sleep(_LOOK_EVERY_S)

@@ -1,0 +1,104 @@
+"""The numbers of the Zigbee specifications that driver and emulator share."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+HOME_AUTOMATION = 0x0104
+LIGHT_LINK = 0xC05E
+COORDINATOR = 0x0000
+DEVELCO = 0x1015
+
+
+class Cluster(IntEnum):
+    BASIC = 0x0000
+    ON_OFF = 0x0006
+    TEMPERATURE = 0x0402
+    METERING = 0x0702
+    ELECTRICAL = 0x0B04
+
+
+class General(IntEnum):
+    """The commands that every cluster has."""
+
+    READ = 0x00
+    READ_RESPONSE = 0x01
+    WRITE = 0x02
+    WRITE_RESPONSE = 0x04
+    CONFIGURE = 0x06
+    CONFIGURE_RESPONSE = 0x07
+    REPORT = 0x0A
+    DEFAULT_RESPONSE = 0x0B
+
+
+class Switch(IntEnum):
+    """The commands of the On/Off cluster."""
+
+    OFF = 0x00
+    ON = 0x01
+    TIMED = 0x42
+
+
+class Zdo(IntEnum):
+    """Requests to a device's endpoint 0. A response has `RESPONSE` added."""
+
+    SHORT_ADDRESS = 0x0000
+    IEEE_ADDRESS = 0x0001
+    NODE = 0x0002
+    ENDPOINT = 0x0004
+    ENDPOINTS = 0x0005
+    ANNOUNCE = 0x0013
+    BIND = 0x0021
+    NEIGHBOURS = 0x0031
+    PERMIT_JOINING = 0x0036
+    RESPONSE = 0x8000
+
+
+class Kind(IntEnum):
+    """Data types."""
+
+    BOOL = 0x10
+    UINT16 = 0x21
+    UINT24 = 0x22
+    INT16 = 0x29
+    INT24 = 0x2A
+    ENUM8 = 0x30
+    TEXT = 0x42
+
+
+class Attribute(NamedTuple):
+    cluster: Cluster
+    id: int
+    kind: Kind
+
+
+MAKER = Attribute(Cluster.BASIC, 0x0004, Kind.TEXT)
+MODEL = Attribute(Cluster.BASIC, 0x0005, Kind.TEXT)
+RELAY = Attribute(Cluster.ON_OFF, 0x0000, Kind.BOOL)
+TIME_LEFT = Attribute(Cluster.ON_OFF, 0x4001, Kind.UINT16)
+TEMPERATURE = Attribute(Cluster.TEMPERATURE, 0x0000, Kind.INT16)
+POWER = Attribute(Cluster.ELECTRICAL, 0x050B, Kind.INT16)
+VOLTAGE = Attribute(Cluster.ELECTRICAL, 0x0505, Kind.UINT16)
+CURRENT = Attribute(Cluster.ELECTRICAL, 0x0508, Kind.UINT16)
+DEMAND = Attribute(Cluster.METERING, 0x0400, Kind.INT24)
+
+
+def _pair(cluster: Cluster, first: int, kind: Kind) -> tuple[Attribute, Attribute]:
+    return Attribute(cluster, first, kind), Attribute(cluster, first + 1, kind)
+
+
+FACTORS = {
+    VOLTAGE: _pair(Cluster.ELECTRICAL, 0x0600, Kind.UINT16),
+    CURRENT: _pair(Cluster.ELECTRICAL, 0x0602, Kind.UINT16),
+    POWER: _pair(Cluster.ELECTRICAL, 0x0604, Kind.UINT16),
+    DEMAND: _pair(Cluster.METERING, 0x0301, Kind.UINT24),
+}
+"""The multiplier and divisor that turn counts into V, A and W, and demand into kW."""
+
+
+class Frame(NamedTuple):
+    """A message to or from a device: the address and endpoint are the device's either way."""
+
+    short_address: int
+    endpoint: int
+    cluster: int
+    data: bytes

@@ -1,0 +1,132 @@
+"""Starting and stopping zigpy, so that no port stays locked and no thread stays behind."""
+
+import asyncio
+import contextlib
+import importlib
+import logging
+from collections.abc import AsyncIterator, Awaitable
+from pathlib import Path
+from typing import Any, Protocol
+
+from zigpy.exceptions import NetworkNotFormed
+
+from coldloop.errors import DeviceError
+from coldloop_drivers.zigbee import RADIO_PACKAGES
+from coldloop_drivers.zigbee.address import Port
+from coldloop_drivers.zigbee.ids import COORDINATOR
+
+START_TIMEOUT_S = 90.0
+"""Forming a network on a Z-Stack stick may take a minute."""
+UNKNOWN_ADDRESS = 0xFFFE
+
+log = logging.getLogger(__name__)
+
+
+class Tap(Protocol):
+    """Sees the radio's traffic before zigpy does."""
+
+    def take(self, packet: Any) -> bool:
+        """Whether the packet is dealt with, so that zigpy need not see it."""
+
+    def announced(self, ieee: str) -> None: ...
+
+    def lose(self, why: str) -> None: ...
+
+
+@contextlib.asynccontextmanager
+async def open_radio(port: Port, state_dir: Path, tap: Tap, may_form: bool) -> AsyncIterator[Any]:
+    """A running zigpy application. Only a blank stick is given a network, and only if it may."""
+    for name in ("zigpy", RADIO_PACKAGES[port.scheme]):
+        # zigpy warns of every stray frame, and logs the network key among its details.
+        if logging.getLogger(name).level == logging.NOTSET:
+            logging.getLogger(name).setLevel(logging.ERROR)
+    application = _application_class(port.scheme, tap)
+    app = application(_config(port, state_dir / "zigpy.db"))
+    try:
+        try:
+            state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            await _uninterrupted(app._load_db())
+        except Exception as error:
+            log.warning("%s: going on without the list of known devices: %s", state_dir, error)
+            await _uninterrupted(app.shutdown())
+            app = application(_config(port, None))
+        # zigpy-deconz may save the stick itself half-interviewed, and then fail on that record.
+        app.devices = {ieee: dev for ieee, dev in app.devices.items() if dev.nwk != COORDINATOR}
+        await _start(app, port, may_form)
+        yield app
+    finally:
+        await _uninterrupted(app.shutdown())
+
+
+async def _start(app: Any, port: Port, may_form: bool) -> None:
+    try:
+        async with asyncio.timeout(START_TIMEOUT_S):
+            # zigpy-deconz keeps the port locked if it is cancelled while connecting.
+            await (_uninterrupted(app.connect()) if port.scheme == "deconz" else app.connect())
+            await app.initialize(auto_form=may_form)
+    except NetworkNotFormed:
+        raise DeviceError(f"{port.path}: the stick has no network; run `coldloop pair`") from None
+    except TimeoutError:
+        raise DeviceError(
+            f"{port.path}: no {port.scheme} stick answers; check its kind and ?baud="
+        ) from None
+    except Exception as error:
+        why = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        raise DeviceError(f"{port.path}: cannot start the stick: {why}") from error
+
+
+async def _uninterrupted(work: Awaitable[object]) -> None:
+    """Let `work` end before a cancellation takes effect."""
+    task = asyncio.ensure_future(work)
+    try:
+        await asyncio.shield(task)
+    except asyncio.CancelledError:
+        await asyncio.gather(task, return_exceptions=True)
+        raise
+
+
+def _config(port: Port, database: Path | None) -> dict[str, Any]:
+    options = port.options
+    return {
+        "device": {
+            "path": port.path,
+            "baudrate": options.baud,
+            "flow_control": options.flow_control,
+        },
+        "database_path": database and str(database),
+        "network": {"channel": options.channel},
+        "ota": {"enabled": False, "providers": []},
+        "topology_scan_enabled": False,
+        "backup_enabled": False,
+    }
+
+
+def _application_class(scheme: str, tap: Tap) -> Any:
+    module = importlib.import_module(f"{RADIO_PACKAGES[scheme]}.zigbee.application")
+
+    class Application(module.ControllerApplication):  # type: ignore[name-defined,misc]
+        def packet_received(self, packet: Any) -> None:
+            if tap.take(packet):
+                return
+            try:
+                super().packet_received(packet)
+            except Exception:  # it would stall deCONZ's receiver, for all devices, for a second
+                log.debug("zigpy cannot read %r", packet, exc_info=True)
+
+        def handle_join(
+            self, nwk: Any, ieee: Any, parent_nwk: Any, *, handle_rejoin: bool = True
+        ) -> None:
+            if nwk == COORDINATOR or ieee == self.state.node_info.ieee:
+                return
+            # zigpy would credit this device's frames to the one that had its address before.
+            for other in self.devices.values():
+                if other.nwk == nwk and other.ieee != ieee:
+                    other.nwk = type(other.nwk)(UNKNOWN_ADDRESS)
+            super().handle_join(nwk, ieee, parent_nwk, handle_rejoin=handle_rejoin)
+            if handle_rejoin:
+                tap.announced(str(ieee))
+
+        def connection_lost(self, exc: Exception | None) -> None:
+            tap.lose("the stick is gone")
+
+    return Application

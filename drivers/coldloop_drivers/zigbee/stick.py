@@ -1,0 +1,252 @@
+"""One connection to a stick: requests that are sent once, and reports that are known to be fresh.
+
+zigpy drives the radio, interviews devices and answers their questions. Its own requests are not
+used, because they repeat a failed command, wait 28 s for a battery device, and lose a reply that
+equals one of the last 10 s.
+"""
+
+import asyncio
+import contextlib
+import itertools
+import math
+from collections.abc import AsyncIterator, Callable, Coroutine
+from pathlib import Path
+from typing import Any, NoReturn, Protocol
+
+import zigpy.types as t
+from zigpy.zdo.types import CLUSTERS as ZDO_SCHEMAS
+
+from coldloop.errors import DeviceError
+from coldloop_drivers.zigbee import zcl
+from coldloop_drivers.zigbee.address import Port
+from coldloop_drivers.zigbee.ids import COORDINATOR, HOME_AUTOMATION, Frame, General, Zdo
+from coldloop_drivers.zigbee.radio import UNKNOWN_ADDRESS, open_radio
+
+REPLY_TIMEOUT_S = 5.0
+SLEEPY_TIMEOUT_S = 10.0
+"""A router holds a frame for its sleeping child for 7.68 s."""
+HEARTBEAT_S = 1.0
+FRESH_S = 4.0
+"""A report counts only if the stick's queue was seen to be empty this recently."""
+MAX_MISSED_BEATS = 4
+
+_ANSWERS = (
+    General.READ_RESPONSE,
+    General.WRITE_RESPONSE,
+    General.CONFIGURE_RESPONSE,
+    General.DEFAULT_RESPONSE,
+)
+
+
+class Listener(Protocol):
+    def hear(self, frame: Frame, message: zcl.Message) -> None:
+        """Take a report or an awaited answer, in the order of arrival."""
+
+    def announced(self) -> None:
+        """The device has powered up or joined again."""
+
+
+class Stick:
+    def __init__(self, port: Port) -> None:
+        self.port = port
+        self.app: Any = None
+        self.listeners: dict[str, Listener] = {}
+        """By IEEE address."""
+        self._loop = asyncio.get_running_loop()
+        self._sequence = itertools.cycle(range(256))
+        self._awaited: dict[tuple[int, int, int, int], asyncio.Future[bytes]] = {}
+        self._drained_at = -math.inf
+        self._lost = asyncio.Event()
+        self._why_lost = ""
+
+    @contextlib.asynccontextmanager
+    async def open(self, state_dir: Path, may_form: bool = False) -> AsyncIterator[None]:
+        async with open_radio(self.port, state_dir, self, may_form) as self.app:
+            try:
+                await self._beat()
+                yield
+            finally:
+                self.lose("the link is closed")
+
+    async def watch(self, *work: Coroutine[Any, Any, None]) -> None:
+        """Run `work` until one of them ends. Raise DeviceError once the stick is gone or hung."""
+        tasks = [asyncio.create_task(job) for job in (self._keep_beating(), *work)]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _keep_beating(self) -> NoReturn:
+        while True:
+            await self._pause(HEARTBEAT_S)
+            await self._beat()
+
+    async def _pause(self, duration_s: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(duration_s):
+                await self._lost.wait()
+
+    async def _beat(self) -> None:
+        """Ask the stick about itself. Its answer queues behind every report that it holds."""
+        for _ in range(MAX_MISSED_BEATS):
+            asked_at = self._loop.time()
+            with contextlib.suppress(DeviceError):
+                await self.ask(
+                    COORDINATOR,
+                    Zdo.NODE,
+                    COORDINATOR,
+                    timeout_s=1.5 * HEARTBEAT_S,
+                    priority=t.PacketPriority.CRITICAL,
+                )
+                self._drained_at = asked_at
+                return
+            await self._pause(HEARTBEAT_S / 4)
+        self.lose("the stick does not answer")
+        raise DeviceError(self._why_lost)
+
+    def lose(self, why: str) -> None:
+        if not self._lost.is_set():
+            self._why_lost = f"{self.port.path}: {why}"
+            self._lost.set()
+        for answer in self._awaited.values():
+            if not answer.done():
+                answer.set_exception(DeviceError(self._why_lost))
+
+    def announced(self, ieee: str) -> None:
+        if ieee in self.listeners:
+            self.listeners[ieee].announced()
+
+    def take(self, packet: Any) -> bool:
+        if packet.src.addr_mode == t.AddrMode.NWK and packet.src.address == COORDINATOR:
+            device, short_address = None, COORDINATOR
+        elif self._drained_at == -math.inf:
+            return True  # left on the stick from before this connection
+        else:
+            try:
+                device = self.app.get_device_with_address(packet.src)
+            except (KeyError, ValueError):
+                return False
+            short_address = device.nwk
+        frame = Frame(short_address, packet.src_ep, packet.cluster_id, packet.data.serialize())
+        if frame.endpoint == 0:
+            return bool(frame.data) and self._answer(frame, frame.data[0])
+        listener = self.listeners.get(str(device.ieee)) if device else None
+        message = zcl.parse(frame.data)
+        if listener is None or message is None:
+            return False
+        if message.command in _ANSWERS and self._answer(frame, message.sequence):
+            listener.hear(frame, message)
+            return True
+        if message.command != General.REPORT:
+            return False
+        if self._loop.time() - self._drained_at < FRESH_S:
+            listener.hear(frame, message)
+        return bool(device and device.is_initialized) and not message.wants_response
+
+    def _answer(self, frame: Frame, sequence: int) -> bool:
+        answer = self._awaited.get((frame.short_address, frame.endpoint, frame.cluster, sequence))
+        if answer is None or answer.done():
+            return False
+        answer.set_result(frame.data)
+        return True
+
+    async def ask(
+        self,
+        short_address: int,
+        request: Zdo,
+        *arguments: object,
+        timeout_s: float | None = None,
+        priority: int = t.PacketPriority.NORMAL,
+    ) -> list[Any]:
+        """Put a request to a device's endpoint 0, and give what follows the answer's status."""
+        timeout_s = timeout_s or REPLY_TIMEOUT_S
+        body = t.serialize(arguments, ZDO_SCHEMAS[request][1])
+        data = await self._exchange(
+            short_address, 0, request, lambda n: bytes([n]) + body, timeout_s, priority
+        )
+        try:
+            (status, *rest), _ = t.deserialize(data[1:], ZDO_SCHEMAS[request | Zdo.RESPONSE][1])
+        except ValueError:
+            raise DeviceError("a malformed answer") from None
+        if status:
+            raise DeviceError(f"refused with {status.name}")
+        return list(rest)
+
+    async def command(
+        self,
+        device: Any,
+        endpoint: int,
+        cluster: int,
+        build: Callable[[int], bytes],
+        urgent: bool,
+    ) -> zcl.Message:
+        """Send the ZCL frame that `build` makes of a sequence number, and give the answer."""
+        priority = t.PacketPriority.HIGH if urgent else t.PacketPriority.LOW
+        data = await self._exchange(
+            device.nwk, endpoint, cluster, build, patience_s(device), priority
+        )
+        message = zcl.parse(data)
+        assert message  # or `take` would not have passed it on
+        return message
+
+    async def _exchange(
+        self,
+        short_address: int,
+        endpoint: int,
+        cluster: int,
+        build: Callable[[int], bytes],
+        timeout_s: float,
+        priority: int,
+    ) -> bytes:
+        if self._lost.is_set():
+            raise DeviceError(self._why_lost)
+        if short_address == UNKNOWN_ADDRESS:
+            raise DeviceError("its short address has gone to another device")
+        answered_on = cluster if endpoint else cluster | Zdo.RESPONSE
+        keys = ((short_address, endpoint, answered_on, n) for n in self._sequence)
+        key = next(key for key in keys if key not in self._awaited)
+        answer = self._awaited[key] = self._loop.create_future()
+        packet = t.ZigbeePacket(
+            src=t.AddrModeAddress(t.AddrMode.NWK, t.NWK(COORDINATOR)),
+            src_ep=min(endpoint, 1),
+            dst=t.AddrModeAddress(t.AddrMode.NWK, t.NWK(short_address)),
+            dst_ep=endpoint,
+            tsn=key[-1],
+            profile_id=HOME_AUTOMATION if endpoint else 0,
+            cluster_id=int(cluster),
+            data=t.SerializableBytes(build(key[-1])),
+            extended_timeout=timeout_s > REPLY_TIMEOUT_S,
+            priority=priority,
+        )
+        sending = self.app.create_task(self._send(packet, answer, timeout_s))
+        try:
+            async with asyncio.timeout(timeout_s):
+                data: bytes = await answer
+                return data
+        except BaseException as error:
+            sending.cancel()  # it may still be waiting for its turn
+            if isinstance(error, TimeoutError):
+                raise DeviceError("no answer") from None
+            raise
+        finally:
+            del self._awaited[key]
+
+    async def _send(self, packet: Any, answer: asyncio.Future[bytes], timeout_s: float) -> None:
+        try:
+            async with asyncio.timeout(timeout_s):
+                await self.app.send_packet(packet)
+        except Exception as error:  # of any kind, once the stick is gone
+            if not answer.done():
+                why = "no answer" if isinstance(error, TimeoutError) else f"unreachable ({error})"
+                answer.set_exception(DeviceError(why))
+
+
+def is_sleepy(device: Any) -> bool:
+    return device.node_desc is not None and not device.node_desc.is_receiver_on_when_idle
+
+
+def patience_s(device: Any) -> float:
+    return SLEEPY_TIMEOUT_S if is_sleepy(device) else REPLY_TIMEOUT_S
