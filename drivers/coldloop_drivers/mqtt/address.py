@@ -111,7 +111,7 @@ def _password(link: str, given: dict[str, str]) -> str | None:
         lines = []
     if len(lines) != 1 or len(data) > MAX_PASSWORD_BYTES:
         raise InputError(f"{link}: password_file must hold the password alone, on one line of text")
-    return lines[0]
+    return lines[0].strip()
 
 
 def _tls(link: str, ca_file: str | None) -> ssl.SSLContext:

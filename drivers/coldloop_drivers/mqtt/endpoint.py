@@ -2,10 +2,10 @@
 
 import asyncio
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from time import monotonic
 from typing import Any, ClassVar
 
 from coldloop.devices import Device, Driver, Quantity, Role
@@ -142,7 +142,7 @@ class Endpoint(ABC):
         """A message's JSON, or MISSING after marking the gap."""
         if not payload:  # someone has cleared a retained message
             return MISSING
-        if (second := int(time.monotonic())) != self._second:
+        if (second := int(monotonic())) != self._second:
             self._second, self._messages = second, 0
         self._messages += 1
         if self._messages > MAX_MESSAGES_PER_S:

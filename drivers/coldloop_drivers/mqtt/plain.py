@@ -1,8 +1,7 @@
 """A topic that carries a number or a JSON object, from any program."""
 
-from typing import Any
-
 from coldloop_drivers.mqtt.endpoint import Endpoint, Handler
+from coldloop_drivers.mqtt.payload import MISSING, find
 
 
 class Plain(Endpoint):
@@ -13,8 +12,12 @@ class Plain(Endpoint):
         if retained:
             self._gaps("only a retained message, of unknown age")
             return
-        document: Any = self._read(payload)
+        if (document := self._read(payload)) is MISSING:
+            return
+        first = next(iter(self.values.values()))
         if isinstance(document, float):
-            for key in reversed(next(iter(self.values.values())).path):
+            for key in reversed(first.path):
                 document = {key: document}
+        if all(find(document, value.path) is MISSING for value in self.values.values()):
+            self._gaps(f"a message that is neither a number nor an object with {first.key}")
         self._take_values(document)
