@@ -1,0 +1,88 @@
+"""What Ziras, Vrettos and You (2018) add to the Vrettos controller.
+
+A regression on the locked shares, a limit that keeps the controllability index from going
+negative, and a supervisor that lifts lockouts. Numbers in brackets are the paper's equations.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coldloop.control.laws import vrettos
+from coldloop.control.laws.vrettos import LOCKED_OFF, LOCKED_ON, Array, Outlook
+
+
+class Safeguards(NamedTuple):
+    regression: Array
+    """Two rows, for locked on and off, of weights on 1, locked on, locked off and duty (10, 11)."""
+    limits: bool
+    """Whether the fleet is asked for no more than its unlocked fridges can give."""
+    unlock_below: float
+    """The index at which the supervisor lifts lockouts; minus infinity for no supervisor."""
+
+
+class Verdict(NamedTuple):
+    controllability: float
+    """The index (12) once this step's switching is done: zero or less when control is lost."""
+    unlock_on: bool
+    """Whether every fridge that is locked on is released."""
+    unlock_off: bool
+    locked_on: float
+    locked_off: float
+
+
+def broadcast(
+    fleet: vrettos.Design,
+    safeguards: Safeguards,
+    estimate: vrettos.Estimate,
+    pending: Array,
+    request: float,
+    door_duty: float,
+) -> tuple[vrettos.Order, Verdict, vrettos.Estimate]:
+    """One step of the estimate, as `vrettos.broadcast`."""
+    plain = vrettos.outlook(fleet, estimate, pending, door_duty)
+    locked_on = max(0.0, plain.locked_on + _correction(safeguards.regression[0], plain))
+    locked_off = max(0.0, plain.locked_off + _correction(safeguards.regression[1], plain))
+    share = vrettos.to_switch(fleet, estimate, pending, plain, request)
+
+    unlock_on = share < 0 and plain.duty - locked_on + share <= safeguards.unlock_below
+    unlock_off = share > 0 and 1 - plain.duty - locked_off - share <= safeguards.unlock_below
+    if unlock_on:
+        _release(pending[LOCKED_ON], fleet.profiles[LOCKED_ON], plain.locked_on)
+        locked_on = 0.0
+    if unlock_off:
+        _release(pending[LOCKED_OFF], fleet.profiles[LOCKED_OFF], plain.locked_off)
+        locked_off = 0.0
+
+    can_stop, can_start = plain.duty - locked_on, 1 - plain.duty - locked_off
+    if safeguards.limits:
+        can_stop, can_start = max(can_stop, 0.0), max(can_start, 0.0)
+        share = min(max(share, -can_stop), can_start)
+    index = min(can_stop + min(share, 0.0), can_start - max(share, 0.0))
+    now = Outlook(plain.duty, locked_on, locked_off, plain.steady_locked, plain.drift)
+    order, estimate = vrettos.act(fleet, estimate, pending, now, share)
+    return order, Verdict(index, unlock_on, unlock_off, locked_on, locked_off), estimate
+
+
+def _correction(weights: Array, now: Outlook) -> float:
+    return float(
+        weights[0]
+        + weights[1] * now.locked_on
+        + weights[2] * now.locked_off
+        + weights[3] * now.duty
+    )
+
+
+def _release(pending: Array, profile: Array, locked: float) -> None:
+    """Forget all locks. The thermostats' steady share comes back as they switch afresh."""
+    steady, total = locked - pending[0], max(profile.sum(), 1e-9)
+    remaining = profile.sum()
+    for ahead in range(len(pending)):
+        pending[ahead] = -steady * remaining / total
+        remaining -= profile[ahead]
+
+
+def fit_regression(estimated: Array, duty: Array, actual: Array) -> Array:
+    """`Safeguards.regression` from a run: locked shares as columns (on, off), a row a step."""
+    predictors = np.column_stack([np.ones(len(duty)), estimated, duty])
+    return np.ascontiguousarray(np.linalg.lstsq(predictors, actual - estimated)[0].T, np.float64)
