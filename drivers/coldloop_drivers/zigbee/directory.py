@@ -40,6 +40,7 @@ class Directory:
                 device.schedule_initialize()
             await _until(lambda: not device.initializing, link.SLEEPY_TIMEOUT_S)
         if not device.is_initialized:
+            device.cancel_initialization()  # or one lost frame would hold it up for 28 s
             raise DeviceError("it has not answered the interview; wake it with its button")
         return device
 
@@ -47,7 +48,7 @@ class Directory:
         """A command to a remembered address might reach another plug."""
         if device.node_desc is None:
             await _until(lambda: device.node_desc or not device.initializing, link.REPLY_TIMEOUT_S)
-        if link.is_sleepy(device):
+        if link.Lane.to(device) is link.Lane.SLEEPY:
             return bool(device.nwk != UNKNOWN_ADDRESS)
         try:
             ieee, *_ = await self._stick.ask(device.nwk, Zdo.IEEE_ADDRESS, device.nwk, 0, 0)

@@ -16,7 +16,7 @@ from coldloop_drivers.zigbee import zcl
 from coldloop_drivers.zigbee.directory import Directory, endpoint_with
 from coldloop_drivers.zigbee.ids import TEMPERATURE, Attribute, Cluster, Frame, General, Zdo
 from coldloop_drivers.zigbee.profile import TEMPERATURE_STEP_C, ZigbeeProfile
-from coldloop_drivers.zigbee.stick import Stick, patience_s
+from coldloop_drivers.zigbee.stick import Lane, Stick
 
 Publish = Callable[[Quantity, float | str], None]
 """Takes a value, or the reason for a gap."""
@@ -42,6 +42,7 @@ class Node(ABC):
         self._publish = publish
         self._wake = asyncio.Event()
         self._due_s: dict[Quantity, float] = {}
+        self._polled: Quantity | None = None
         self._last_report: dict[int, bytes] = {}
         self._failures = 0
         self._is_set_up = False
@@ -115,8 +116,9 @@ class Node(ABC):
 
     async def _poll_overdue(self) -> None:
         for quantity in self._overdue():
+            self._polled = quantity
             await self._poll(quantity)
-            if quantity in self._overdue():
+            if self._polled:
                 self._conclude(quantity, f"its answer holds no {quantity}", reported=False)
 
     def _refresh(self, *quantities: Quantity) -> None:
@@ -126,6 +128,8 @@ class Node(ABC):
     def _conclude(self, quantity: Quantity, outcome: float | str, reported: bool) -> None:
         wait_s = self._period_s(quantity) * (GRACE if reported else 1)
         self._due_s[quantity] = self.clock.now() + wait_s
+        if quantity is self._polled:
+            self._polled = None
         self._publish(quantity, outcome)
 
     def _period_s(self, quantity: Quantity) -> float:
@@ -133,7 +137,11 @@ class Node(ABC):
 
     async def _locate(self) -> None:
         if self._device is None:
-            self._device = await self._directory.find(self.ieee)
+            directory = self._directory
+            device = await directory.find(self.ieee)
+            if directory is not self._directory:
+                raise DeviceError("the link broke meanwhile")
+            self._device = device
 
     def _endpoint(self, cluster: int) -> int | None:
         if self._device is None:
@@ -154,13 +162,16 @@ class Node(ABC):
         endpoint = self._endpoint(cluster)
         if endpoint is None:
             raise DeviceError(f"it has no {cluster.name} cluster; check its ieee and profile")
-        return await self._stick.command(
-            self._device,
+        data = await self._stick.exchange(
+            self._device.nwk,
             endpoint,
             cluster,
             lambda sequence: zcl.request(sequence, command, body, general=general, maker=maker),
-            urgent,
+            Lane.COMMAND if urgent else Lane.to(self._device),
         )
+        answer = zcl.parse(data)
+        assert answer  # or the stick would not have taken it for one
+        return answer
 
     async def _read(self, attributes: Iterable[Attribute], urgent: bool = False) -> zcl.Values:
         """Read attributes of one cluster. Measurements among them are published as they arrive."""
@@ -179,7 +190,7 @@ class Node(ABC):
         stick = MultiAddress(addrmode=3, ieee=self._stick.app.state.node_info.ieee, endpoint=1)
         binding = (device.ieee, endpoint, attribute.cluster, stick)
         with contextlib.suppress(DeviceError):
-            await self._stick.ask(device.nwk, Zdo.BIND, *binding, timeout_s=patience_s(device))
+            await self._stick.ask(device.nwk, Zdo.BIND, *binding, lane=Lane.to(device))
             if why := zcl.refusal(await self._send(attribute.cluster, General.CONFIGURE, body)):
                 log.info("%s will be polled for %s: %s", self.entry.name, quantity, why)
 

@@ -54,6 +54,8 @@ class Plug(Node):
 
     async def switch_off(self, lease_s: float) -> None:
         async with self._switching:
+            if self.profile.timer != "none" and (why := await self._mismatch()):
+                raise DeviceError(why)
             if self.profile.timer == "tuya":
                 await self._off_with_countdown(min(int(lease_s), TUYA_MAX_S))
                 return
@@ -67,14 +69,12 @@ class Plug(Node):
         """Under Develco's maker code, ON means "close the relay this long after each OFF"."""
         if minutes < 1:
             raise DeviceError("its timer cannot run for less than a minute")
-        await self._check_model(urgent=True)
         await self._switch(Switch.ON, bytes([minutes]), maker=DEVELCO)
 
     async def _off_with_countdown(self, seconds: int) -> None:
         """Tuya's timer toggles and any OFF cancels it, so it is set last and only while off."""
         if seconds < 1:
             raise DeviceError("its timer cannot run for less than a second")
-        await self._check_model(urgent=True)
         relay, left_s = await self._read_countdown()
         if left_s is None:
             raise DeviceError("it does not show its timer, so the timer cannot be trusted")
@@ -121,17 +121,16 @@ class Plug(Node):
         values = await self._read([RELAY, TIME_LEFT], urgent=True)
         return zcl.number(values, RELAY), zcl.number(values, TIME_LEFT)
 
-    async def _check_model(self, urgent: bool = False) -> None:
+    async def _mismatch(self) -> str | None:
         """One maker's timer or scale means something else, or nothing, on another's plug."""
         await self._locate()
         maker, model = self._device.manufacturer, self._device.model
         if self.profile.models and not (maker and model):
-            values = await self._read([MAKER, MODEL], urgent)
+            values = await self._read([MAKER, MODEL], urgent=True)
             maker, model = values.get(MAKER.id), values.get(MODEL.id)
-        if not self.profile.fits(str(maker), str(model)):
-            raise DeviceError(
-                f"it is a {model!r} by {maker!r}, which profile {self.entry.profile!r} does not list"
-            )
+        if self.profile.fits(str(maker), str(model)):
+            return None
+        return f"it is a {model!r} by {maker!r}, which profile {self.entry.profile!r} does not list"
 
     async def _tend(self) -> None:
         if self._owed_power:
@@ -172,12 +171,11 @@ class Plug(Node):
 
     async def _find_meter(self) -> PowerMeter | None:
         assert self.profile.power
-        await self._locate()
+        mismatch = await self._mismatch()
         source = next((a for a in (POWER, DEMAND) if self._endpoint(a.cluster)), None)
-        if source is None:
-            self._conclude(Quantity.POWER, "the plug does not measure power", reported=False)
+        if mismatch or source is None:
+            self._conclude(Quantity.POWER, mismatch or "it does not measure power", reported=False)
             return None
-        await self._check_model()
         meter = PowerMeter(self.profile.power, source)
         if meter.missing_factors:
             meter.learn_factors(await self._read(meter.missing_factors))
@@ -185,14 +183,14 @@ class Plug(Node):
         return meter
 
     def _take(self, cluster: int, values: zcl.Values, reported: bool) -> None:
+        meter = self._meter
         if cluster == RELAY.cluster and RELAY.id in values:
             state = zcl.number(values, RELAY)
             self._relay_on = state != 0
             outcome = float(self._relay_on) if state in (0, 1) else "the relay's state is invalid"
             self._conclude(Quantity.RELAY, outcome, reported)
-        elif (meter := self._meter) and cluster == meter.source.cluster:
-            if meter.source.id in values:
-                self._take_power(meter, values, reported)
+        elif meter and cluster == meter.source.cluster and meter.source.id in values:
+            self._take_power(meter, values, reported)
 
     def _take_power(self, meter: PowerMeter, values: zcl.Values, reported: bool) -> None:
         if reported and meter.needs_check(values):

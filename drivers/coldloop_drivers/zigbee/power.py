@@ -51,7 +51,7 @@ class PowerMeter:
         if self._checked_w is None:
             return True
         low_w, high_w = sorted((power_w, self._checked_w))
-        return high_w > JUMP_RATIO * low_w and high_w != low_w
+        return high_w > JUMP_RATIO * low_w and high_w > 0
 
     def judge(self, time_s: float, values: zcl.Values, relay_on: bool, polled: bool) -> float | str:
         """The power, or the reason for a gap."""

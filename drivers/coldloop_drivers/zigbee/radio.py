@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import importlib
 import logging
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -37,9 +37,9 @@ class Tap(Protocol):
 async def open_radio(port: Port, state_dir: Path, tap: Tap, may_form: bool) -> AsyncIterator[Any]:
     """A running zigpy application. Only a blank stick is given a network, and only if it may."""
     for name in ("zigpy", RADIO_PACKAGES[port.scheme]):
-        # zigpy warns of every stray frame, and logs the network key among its details.
+        # zigpy logs a traceback for a stray frame, and the network key among its details.
         if logging.getLogger(name).level == logging.NOTSET:
-            logging.getLogger(name).setLevel(logging.ERROR)
+            logging.getLogger(name).setLevel(logging.CRITICAL)
     application = _application_class(port.scheme, tap)
     app = application(_config(port, state_dir / "zigpy.db"))
     try:
@@ -101,6 +101,18 @@ def _config(port: Port, database: Path | None) -> dict[str, Any]:
     }
 
 
+def _ending_with_caller(request: Callable[..., Any]) -> Callable[..., asyncio.Task[Any]]:
+    """zigpy-znp shields a queued frame from cancellation, so a withdrawn OFF would go out late."""
+
+    def start(*arguments: object, **options: object) -> asyncio.Task[Any]:
+        task = asyncio.create_task(request(*arguments, **options))
+        if caller := asyncio.current_task():
+            caller.add_done_callback(lambda _: task.cancel())
+        return task
+
+    return start
+
+
 def _application_class(scheme: str, tap: Tap) -> Any:
     module = importlib.import_module(f"{RADIO_PACKAGES[scheme]}.zigbee.application")
 
@@ -129,4 +141,14 @@ def _application_class(scheme: str, tap: Tap) -> Any:
         def connection_lost(self, exc: Exception | None) -> None:
             tap.lose("the stick is gone")
 
-    return Application
+    class ZnpApplication(Application):
+        async def connect(self) -> None:
+            await super().connect()
+            self._znp.request_callback_rsp = _ending_with_caller(self._znp.request_callback_rsp)
+
+        async def on_af_message(self, message: Any) -> None:
+            # A stick whose last host was killed passes reports on before zigpy is ready for them.
+            if self.state.node_info.ieee in self.devices:
+                await super().on_af_message(message)
+
+    return ZnpApplication if scheme == "znp" else Application

@@ -10,6 +10,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import AsyncIterator, Callable, Coroutine
+from enum import Enum
 from pathlib import Path
 from typing import Any, NoReturn, Protocol
 
@@ -19,12 +20,21 @@ from zigpy.zdo.types import CLUSTERS as ZDO_SCHEMAS
 from coldloop.errors import DeviceError
 from coldloop_drivers.zigbee import zcl
 from coldloop_drivers.zigbee.address import Port
-from coldloop_drivers.zigbee.ids import COORDINATOR, HOME_AUTOMATION, Frame, General, Zdo
-from coldloop_drivers.zigbee.radio import UNKNOWN_ADDRESS, open_radio
+from coldloop_drivers.zigbee.ids import (
+    COORDINATOR,
+    FIRST_BROADCAST_ADDRESS,
+    HOME_AUTOMATION,
+    Frame,
+    General,
+    Zdo,
+)
+from coldloop_drivers.zigbee.radio import open_radio
 
 REPLY_TIMEOUT_S = 5.0
 SLEEPY_TIMEOUT_S = 10.0
 """A router holds a frame for its sleeping child for 7.68 s."""
+MAX_SLEEPY_SENDS = 2
+"""Each takes up one of the stick's few slots until the device wakes."""
 HEARTBEAT_S = 1.0
 FRESH_S = 4.0
 """A report counts only if the stick's queue was seen to be empty this recently."""
@@ -36,6 +46,25 @@ _ANSWERS = (
     General.CONFIGURE_RESPONSE,
     General.DEFAULT_RESPONSE,
 )
+
+
+class Lane(Enum):
+    """How a request queues for the stick, as zigpy's priority."""
+
+    HEARTBEAT = 2
+    COMMAND = 1
+    UPKEEP = 0
+    SLEEPY = -1
+
+    @classmethod
+    def to(cls, device: Any) -> "Lane":
+        sleepy = device.node_desc is not None and not device.node_desc.is_receiver_on_when_idle
+        return cls.SLEEPY if sleepy else cls.UPKEEP
+
+    @property
+    def timeout_s(self) -> float:
+        special = {Lane.HEARTBEAT: 1.5 * HEARTBEAT_S, Lane.SLEEPY: SLEEPY_TIMEOUT_S}
+        return special.get(self, REPLY_TIMEOUT_S)
 
 
 class Listener(Protocol):
@@ -55,6 +84,7 @@ class Stick:
         self._loop = asyncio.get_running_loop()
         self._sequence = itertools.cycle(range(256))
         self._awaited: dict[tuple[int, int, int, int], asyncio.Future[bytes]] = {}
+        self._sleepy_lane = asyncio.Semaphore(MAX_SLEEPY_SENDS)
         self._drained_at = -math.inf
         self._lost = asyncio.Event()
         self._why_lost = ""
@@ -94,13 +124,7 @@ class Stick:
         for _ in range(MAX_MISSED_BEATS):
             asked_at = self._loop.time()
             with contextlib.suppress(DeviceError):
-                await self.ask(
-                    COORDINATOR,
-                    Zdo.NODE,
-                    COORDINATOR,
-                    timeout_s=1.5 * HEARTBEAT_S,
-                    priority=t.PacketPriority.CRITICAL,
-                )
+                await self.ask(COORDINATOR, Zdo.NODE, COORDINATOR, lane=Lane.HEARTBEAT)
                 self._drained_at = asked_at
                 return
             await self._pause(HEARTBEAT_S / 4)
@@ -154,19 +178,11 @@ class Stick:
         return True
 
     async def ask(
-        self,
-        short_address: int,
-        request: Zdo,
-        *arguments: object,
-        timeout_s: float | None = None,
-        priority: int = t.PacketPriority.NORMAL,
+        self, short_address: int, request: Zdo, *arguments: object, lane: Lane = Lane.UPKEEP
     ) -> list[Any]:
         """Put a request to a device's endpoint 0, and give what follows the answer's status."""
-        timeout_s = timeout_s or REPLY_TIMEOUT_S
         body = t.serialize(arguments, ZDO_SCHEMAS[request][1])
-        data = await self._exchange(
-            short_address, 0, request, lambda n: bytes([n]) + body, timeout_s, priority
-        )
+        data = await self.exchange(short_address, 0, request, lambda n: bytes([n]) + body, lane)
         try:
             (status, *rest), _ = t.deserialize(data[1:], ZDO_SCHEMAS[request | Zdo.RESPONSE][1])
         except ValueError:
@@ -175,40 +191,22 @@ class Stick:
             raise DeviceError(f"refused with {status.name}")
         return list(rest)
 
-    async def command(
-        self,
-        device: Any,
-        endpoint: int,
-        cluster: int,
-        build: Callable[[int], bytes],
-        urgent: bool,
-    ) -> zcl.Message:
-        """Send the ZCL frame that `build` makes of a sequence number, and give the answer."""
-        priority = t.PacketPriority.HIGH if urgent else t.PacketPriority.LOW
-        data = await self._exchange(
-            device.nwk, endpoint, cluster, build, patience_s(device), priority
-        )
-        message = zcl.parse(data)
-        assert message  # or `take` would not have passed it on
-        return message
-
-    async def _exchange(
+    async def exchange(
         self,
         short_address: int,
         endpoint: int,
         cluster: int,
         build: Callable[[int], bytes],
-        timeout_s: float,
-        priority: int,
+        lane: Lane,
     ) -> bytes:
+        """Send, once, what `build` makes of a sequence number, and give the answer."""
         if self._lost.is_set():
             raise DeviceError(self._why_lost)
-        if short_address == UNKNOWN_ADDRESS:
-            raise DeviceError("its short address has gone to another device")
+        if short_address >= FIRST_BROADCAST_ADDRESS:
+            raise DeviceError("its short address is unknown")
         answered_on = cluster if endpoint else cluster | Zdo.RESPONSE
         keys = ((short_address, endpoint, answered_on, n) for n in self._sequence)
         key = next(key for key in keys if key not in self._awaited)
-        answer = self._awaited[key] = self._loop.create_future()
         packet = t.ZigbeePacket(
             src=t.AddrModeAddress(t.AddrMode.NWK, t.NWK(COORDINATOR)),
             src_ep=min(endpoint, 1),
@@ -218,14 +216,16 @@ class Stick:
             profile_id=HOME_AUTOMATION if endpoint else 0,
             cluster_id=int(cluster),
             data=t.SerializableBytes(build(key[-1])),
-            extended_timeout=timeout_s > REPLY_TIMEOUT_S,
-            priority=priority,
+            extended_timeout=lane is Lane.SLEEPY,
+            priority=lane.value,
         )
-        sending = self.app.create_task(self._send(packet, answer, timeout_s))
+        answer: asyncio.Future[bytes] = self._loop.create_future()
+        self._awaited[key] = answer
+        limit = asyncio.timeout(None)
+        sending = self.app.create_task(self._send(packet, lane, answer, limit))
         try:
-            async with asyncio.timeout(timeout_s):
-                data: bytes = await answer
-                return data
+            async with limit:
+                return await answer
         except BaseException as error:
             sending.cancel()  # it may still be waiting for its turn
             if isinstance(error, TimeoutError):
@@ -234,19 +234,16 @@ class Stick:
         finally:
             del self._awaited[key]
 
-    async def _send(self, packet: Any, answer: asyncio.Future[bytes], timeout_s: float) -> None:
-        try:
-            async with asyncio.timeout(timeout_s):
-                await self.app.send_packet(packet)
-        except Exception as error:  # of any kind, once the stick is gone
-            if not answer.done():
-                why = "no answer" if isinstance(error, TimeoutError) else f"unreachable ({error})"
-                answer.set_exception(DeviceError(why))
-
-
-def is_sleepy(device: Any) -> bool:
-    return device.node_desc is not None and not device.node_desc.is_receiver_on_when_idle
-
-
-def patience_s(device: Any) -> float:
-    return SLEEPY_TIMEOUT_S if is_sleepy(device) else REPLY_TIMEOUT_S
+    async def _send(
+        self, packet: Any, lane: Lane, answer: asyncio.Future[bytes], limit: asyncio.Timeout
+    ) -> None:
+        async with self._sleepy_lane if lane is Lane.SLEEPY else contextlib.nullcontext():
+            if answer.done():
+                return
+            limit.reschedule(self._loop.time() + lane.timeout_s)
+            try:
+                async with asyncio.timeout(lane.timeout_s):
+                    await self.app.send_packet(packet)
+            except Exception as error:  # of any kind, once the stick is gone
+                if not answer.done():
+                    answer.set_exception(DeviceError(f"unreachable: {str(error) or 'no answer'}"))

@@ -9,9 +9,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from coldloop.devices import Clock
-from coldloop_drivers.zigbee.ids import COORDINATOR, HOME_AUTOMATION, Cluster, Frame, Zdo
+from coldloop_drivers.zigbee.ids import (
+    COORDINATOR,
+    FIRST_BROADCAST_ADDRESS,
+    HOME_AUTOMATION,
+    Cluster,
+    Frame,
+    Zdo,
+)
 
-FIRST_BROADCAST_ADDRESS = 0xFFF8
 EXTENDED_PAN_ID = bytes.fromhex("c01d1009c01d1009")
 PAN_ID = 0x1C01
 CHANNEL = 15

@@ -58,6 +58,7 @@ class Item(IntEnum):
     LINK_KEY_SEED = 0x101
 
 
+_ACKNOWLEDGED = frozenset(code for code in Code if code < Code.RESET)
 _SETTINGS = (0x30, 0x32, 0x33, 0x36, 0x38, 0x3E, 0x87, 0x8F)
 """One-byte items that zigpy reads and corrects at start-up."""
 
@@ -160,7 +161,7 @@ class ZnpStick:
                 if code == Code.TABLE_LENGTH:
                     return struct.pack("<I", len(row))
                 return _OK + bytes([len(row)]) + row
-        return _OK if code in iter(Code) and code < Code.RESET else None
+        return _OK if code in _ACKNOWLEDGED else None
 
     def _indicate(self, frame: Frame) -> None:
         if not self._started:
