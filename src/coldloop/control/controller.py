@@ -71,9 +71,13 @@ class Controller:
         for name in setup.left_off:
             self.guard.adopt(self._index[name], -np.inf, "an earlier run left it off")
 
-    def exclude(self, name: str, excluded: bool) -> None:
-        """Keep a fridge out of the experiment, or let it back in."""
-        self.guard.excluded[self._index[name]] = excluded
+    def exclude(self, name: str, excluded: bool) -> bool:
+        """Keep a fridge out of the experiment, or let it back in. Say if that changed anything."""
+        fridge = self._index.get(name)
+        if fridge is None or self.guard.excluded[fridge] == excluded:
+            return False
+        self.guard.excluded[fridge] = excluded
+        return True
 
     def step(self, time_s: float, phase: Phase, readings: Iterable[Reading]) -> Cycle:
         for reading in readings:

@@ -42,7 +42,7 @@ class Standing(NamedTuple):
 
 
 class Guard:
-    """Each cycle: `hear` the relays, `review` the fleet, `rule` on the policy's wishes, `finish`."""
+    """Each cycle: `hear` the relays, `review` the fleet, `rule` on decisions, and `finish`."""
 
     def __init__(self, limits: GuardSettings, live: Sequence[bool]) -> None:
         self.leases: dict[int, Lease] = {}
@@ -167,7 +167,9 @@ class Guard:
                 self.leases[fridge].switch_on()
                 self._next_restart_s = time_s + self._limits.restart_gap_s
         switches = [
-            switch for fridge, lease in self.leases.items() if (switch := lease.command(fridge, time_s))
+            switch
+            for fridge, lease in self.leases.items()
+            if (switch := lease.command(fridge, time_s))
         ]
         for fridge, on, _ in switches:
             if not self._live[fridge]:
@@ -188,7 +190,9 @@ class Guard:
     def _end(self, fridge: int, reason: str, by_policy: bool = False) -> None:
         if not self.leases[fridge].ending:
             self.leases[fridge].ending = True
-            self._rulings.append(Ruling(fridge, Action.RESTORE, by_policy, Verdict.ACCEPTED, reason))
+            self._rulings.append(
+                Ruling(fridge, Action.RESTORE, by_policy, Verdict.ACCEPTED, reason)
+            )
 
     def _close(self, fridge: int, time_s: float) -> None:
         del self.leases[fridge]

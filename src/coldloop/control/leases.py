@@ -49,7 +49,8 @@ class Lease:
             self.off_s = time_s if self.off_s is None else self.off_s
             if note == CONFIRMED and self.sent_s is not None and not self.switching_on:
                 self.ends_s = self.sent_s + limits.lease_s
-                self.sent_s, self.due_s = None, self.sent_s + limits.lease_s / 4
+                self.due_s = self.sent_s + limits.lease_s / 4
+                self.sent_s = None
         return False
 
     def expire(self, time_s: float, limits: GuardSettings) -> None:
@@ -69,7 +70,11 @@ class Lease:
         self.sent_s, self.due_s = None, -math.inf
 
     def command(self, fridge: int, time_s: float) -> Switch | None:
-        if self.sent_s is not None or time_s < self.due_s or (self.lapsed and not self.switching_on):
+        if (
+            self.sent_s is not None
+            or time_s < self.due_s
+            or (self.lapsed and not self.switching_on)
+        ):
             return None
         self.sent_s = time_s
         return Switch(fridge, self.switching_on, renewal=self.off_s is not None)

@@ -93,13 +93,17 @@ class Observer:
 
         travel_c = slope * (time_s - start_s)
         level_c = fitted_start_c + travel_c
-        level_c = np.where(blind, np.maximum(level_c, 0), np.where(temperature_fresh, level_c, np.nan))
+        level_c = np.where(
+            blind, np.maximum(level_c, 0), np.where(temperature_fresh, level_c, np.nan)
+        )
         off_time_s = predict_off_time_s(level_c, upper_c, warming)
 
         # A thermometer that reads too cold must not prolong a shed: the guard goes by the warmer
         # of the readings and the reckoning from the start of the spell.
         warmest_c = np.maximum(level_c, np.fmax(level_c, start_c + travel_c))
-        limit_c = np.where(np.isnan(self._limit_c), upper_c + limits.service_margin_c, self._limit_c)
+        limit_c = np.where(
+            np.isnan(self._limit_c), upper_c + limits.service_margin_c, self._limit_c
+        )
         safe_time_s = predict_off_time_s(warmest_c, limit_c - limits.sensor_error_c, warming)
         if blind.any():
             rested_s = np.where(slope > 0, time_s - start_s, 0)
@@ -114,7 +118,8 @@ class Observer:
             running_w=running_w,
             running=running,
             running_for_s=np.where(running, time_s - drawing_since_s, 0),
-            temperature_c=np.where(np.isnan(level_c) & temperature_fresh, read_c, level_c) * sighted,
+            temperature_c=np.where(np.isnan(level_c) & temperature_fresh, read_c, level_c)
+            * sighted,
             lower_c=lower_c * sighted,
             upper_c=upper_c * sighted,
             limit_c=limit_c * sighted,

@@ -17,7 +17,7 @@ class Policy(ABC):
     settings_model: ClassVar[type[Settings]] = Settings
     """The model of the config's [policy.NAME] table."""
     waits_for_report: ClassVar[bool] = False
-    """Whether an OFF is held back until its plug next reports, even on a link that needs no wait."""
+    """Whether an OFF is held back until its plug next reports, whatever the link allows."""
 
     def __init__(self, settings: Any, seed: int) -> None:
         self.settings = settings

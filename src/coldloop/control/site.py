@@ -30,3 +30,11 @@ SIGNAL = "signal"
 CONFIRMED = "confirmed"
 FAILED = "failed"
 """The notes of the relay readings that tell the controller how a command to a plug ended."""
+
+
+def plug_of(fridge: str) -> str:
+    return f"{fridge}.plug"
+
+
+def thermometer_of(fridge: str) -> str:
+    return f"{fridge}.thermometer"

@@ -81,10 +81,8 @@ class SlopeModel:
         samples = self._samples
         if samples:
             last_s, last_c = samples[-1]
-            trend = self.slope_c_per_s if self.known and self.running is not None else 0.0
-            # Before the slopes are known, or just after an unnoticed stop, a fridge may warm
-            # faster than `trend` by itself; that spell is then judged again when it is fitted.
-            if self.known and temperature_c - last_c - trend * (time_s - last_s) > DOOR_JUMP_C:
+            # While the slope is unknown this is NaN, and doors are found as the spell is fitted.
+            if temperature_c - last_c - self.slope_c_per_s * (time_s - last_s) > DOOR_JUMP_C:
                 self.add_door(time_s)
             if len(samples) > 1 and last_s - samples[-2][0] < _SAMPLE_SPACING_S:
                 samples.pop()  # a fast probe's newest reading replaces the one before
@@ -116,7 +114,9 @@ class SlopeModel:
         door_s = self._doors_s[-1] if self._doors_s else -math.inf
         points = [(self.start_s, self.start_c)] * 2 if math.isfinite(self.start_c) else []
         points += self._samples
-        points = [point for point in points[-_SMOOTHED_SAMPLES:] if point[0] >= door_s] or points[-1:]
+        points = [point for point in points[-_SMOOTHED_SAMPLES:] if point[0] >= door_s] or points[
+            -1:
+        ]
         if not points:
             return math.nan
         slope = self.slope_c_per_s
@@ -171,7 +171,9 @@ def _fit_spell(
     stretches: dict[int, list[Sample]] = {}
     for at_s, value in samples:
         if not any(0 <= at_s - door_s < _DOOR_SETTLE_S for door_s in doors_s):
-            stretches.setdefault(sum(door_s <= at_s for door_s in doors_s), []).append((at_s, value))
+            stretches.setdefault(sum(door_s <= at_s for door_s in doors_s), []).append(
+                (at_s, value)
+            )
     if 0 not in stretches or len(doors_s) not in stretches:
         return None  # a door hides one of the spell's ends
     pieces = [np.array(stretch) for stretch in stretches.values()]

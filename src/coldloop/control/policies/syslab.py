@@ -1,7 +1,8 @@
 """Algorithm 1 of Lakshmanan, Marinelli, Hu and Bindner (2016), Applied Energy.
 
-The paper gives both 30 s and 50 s for the interval, and both 49.5 Hz and 50 Hz for the trigger.
-Its results were got with 50 s and 49.5 Hz.
+The paper gives both 30 s and 50 s for the interval; its results were got with 50 s. Its text takes
+a step below 49.5 Hz, and its algorithm below 50 Hz. Here an event begins below 49.5 Hz. Between the
+two, a step is taken only if the recovery has stalled, which it did in none of the paper's trials.
 """
 
 import math
@@ -24,6 +25,11 @@ class SyslabSettings(Settings):
     """The time between looks at the frequency."""
     trigger_below_hz: Positive = 0.5
     """How far below nominal the frequency must be for a step."""
+    step_when_stalled: bool = True
+    """Also step above the trigger if the recovery is too slow to end by the next look.
+
+    Without this, compressors that start during the recovery can hold it up for many minutes.
+    """
 
 
 class Syslab(Policy):
@@ -33,20 +39,28 @@ class Syslab(Policy):
     settings: SyslabSettings
     waits_for_report = True
     _next_look_s = -math.inf
+    _last_look_hz = math.nan
+    """NaN while there is no event."""
 
     def decide(self, snapshot: Snapshot) -> Iterator[Decision]:
         frequency_hz, fridges = snapshot.frequency_hz, snapshot.fridges
         if not snapshot.active or frequency_hz is None:
             return
         if frequency_hz >= snapshot.nominal_hz:
-            for fridge in np.flatnonzero(snapshot.shed):
+            self._last_look_hz = math.nan
+            for fridge in np.flatnonzero(snapshot.shed).tolist():
                 yield Decision(fridge, Action.RESTORE, "the frequency is back at nominal")
         else:
-            for fridge in np.flatnonzero(snapshot.shed & (fridges.off_time_s <= 0)):
+            for fridge in np.flatnonzero(snapshot.shed & (fridges.off_time_s <= 0)).tolist():
                 yield Decision(fridge, Action.RESTORE, "it reached its thermostat's upper limit")
         if snapshot.time_s >= self._next_look_s:
             self._next_look_s = snapshot.time_s + self.settings.interval_s
-            if frequency_hz < snapshot.nominal_hz - self.settings.trigger_below_hz:
+            lacking_hz = snapshot.nominal_hz - frequency_hz
+            triggered = lacking_hz > self.settings.trigger_below_hz
+            stalled = frequency_hz - self._last_look_hz < lacking_hz
+            if triggered or not math.isnan(self._last_look_hz):
+                self._last_look_hz = frequency_hz
+            if triggered or (stalled and self.settings.step_when_stalled):
                 yield from self._step(snapshot, frequency_hz)
 
     def _step(self, snapshot: Snapshot, frequency_hz: float) -> Iterator[Decision]:
