@@ -1,0 +1,38 @@
+"""A small grid behind a breaker: M df/dt = P_generator - P_load - D df."""
+
+from coldloop.plant.settings import IslandSettings
+from coldloop.plant.thermal import approach, relax
+
+
+class Island:
+    """While the breaker is closed, the mains holds the frequency."""
+
+    def __init__(self, settings: IslandSettings) -> None:
+        self.islanded = False
+        self.deviation_hz = 0.0
+        self.generator_w = self._set_point_w = 0.0
+        self._settings = settings
+
+    def open_breaker(self, load_w: float) -> None:
+        settings = self._settings
+        self.islanded = True
+        self.generator_w = self._set_point_w = settings.generator_w or load_w + settings.losses_w
+
+    def close_breaker(self) -> None:
+        self.islanded, self.deviation_hz = False, 0.0
+
+    def step(self, duration_s: float, load_w: float) -> None:
+        """Exact for a constant load with no droop; keep steps well below the governor's lag."""
+        settings = self._settings
+        wanted_w = self._set_point_w - settings.droop_w_per_hz * self.deviation_hz
+        move_w = (wanted_w - self.generator_w) * approach(duration_s, settings.governor_lag_s)
+        if settings.ramp_w_per_s is not None:
+            most_w = settings.ramp_w_per_s * duration_s
+            move_w = min(max(move_w, -most_w), most_w)
+        surplus_w = self.generator_w + move_w / 2 - load_w - settings.losses_w
+        self.generator_w += float(move_w)
+        if damping := settings.damping_w_per_hz:
+            share = approach(duration_s, settings.inertia_j_per_hz / damping)
+            self.deviation_hz = float(relax(self.deviation_hz, surplus_w / damping, share))
+        else:
+            self.deviation_hz += float(surplus_w * duration_s / settings.inertia_j_per_hz)

@@ -1,0 +1,176 @@
+"""The settings of the simulated lab. Defaults are SYSLAB's, from Lakshmanan et al. (2016)."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from coldloop.settings import NonNegative, Positive, PositiveSpan, Settings, Share, Span
+
+MOST_FRIDGES = 20_000
+"""A trial follows each fridge by itself. Fleet studies go to millions."""
+
+CycleTime = Annotated[float, Field(ge=60, le=7 * 86400)]
+
+
+class IslandSettings(Settings):
+    """The generator, the battery and the meter."""
+
+    generator_w: Positive | None = None
+    """The generator's set-point. Left out, it takes over the load as the breaker opens."""
+    losses_w: NonNegative = 300.0
+    """Drawn by cables and converters."""
+    other_load_w: NonNegative = 0.0
+    """A steady load besides the fridges and the battery."""
+    inertia_j_per_hz: Annotated[float, Field(ge=100)] = 56_500.0
+    """Fitted: with the damping it gives the paper's drop of 1 Hz from 1 kW in 60 s."""
+    damping_w_per_hz: NonNegative = 115.0
+    """Fitted to the restoration times in the paper's Table 1."""
+    droop_w_per_hz: NonNegative = 0.0
+    """How much more the generator gives for each hertz below nominal."""
+    governor_lag_s: Annotated[float, Field(ge=0.2)] = 2.0
+    """The time constant with which the generator follows its droop. Assumed."""
+    ramp_w_per_s: Positive | None = None
+    """The fastest change of the generator's power. Left out, there is no limit."""
+    battery_lag_s: Positive = 1.5
+    """The time constant with which the battery follows its set-point. Assumed."""
+
+
+class FridgeType(Settings):
+    """A fridge given by its cycle, as `coldloop replay` fits it."""
+
+    name: str = ""
+    """Where it comes from."""
+    power_w: Annotated[float, Field(gt=0, le=3000)]
+    """While the compressor runs."""
+    run_s: CycleTime
+    """The length of a run."""
+    rest_s: CycleTime
+    """The length of a rest."""
+    idle_w: NonNegative = 0.0
+    """While the compressor rests."""
+    thermostat_c: Span = (3.0, 6.0)
+    """The thermostat's limits. The default is assumed."""
+    restart_delay_s: NonNegative = 0.0
+    """How long the compressor waits after power returns."""
+
+    @model_validator(mode="after")
+    def _has_band(self) -> Self:
+        if self.thermostat_c[1] - self.thermostat_c[0] < 0.1:
+            raise ValueError("set the two values of thermostat_c at least 0.1 apart")
+        return self
+
+
+class FleetSettings(Settings):
+    """The simulated fridges. Each draws its values evenly from the ranges."""
+
+    count: Annotated[int, Field(ge=0, le=MOST_FRIDGES)] | None = None
+    """How many. Left out, 25, or none if the config lists real fridges."""
+    rated_w: PositiveSpan = (60.0, 140.0)
+    """Compressor ratings, scaled so that their mean is the middle of the range."""
+    resistance_k_per_w: PositiveSpan = (1.3, 1.98)
+    """Thermal resistance."""
+    capacity_wh_per_k: PositiveSpan = (1.0, 5.0)
+    """Heat capacity."""
+    duty: PositiveSpan = (0.4, 0.6)
+    """The share of the time that the compressor runs."""
+    lower_c: Span = (2.0, 4.0)
+    """The thermostat's lower limit. Assumed."""
+    band_c: PositiveSpan = (2.0, 3.0)
+    """From the lower limit to the upper. Assumed."""
+    room_c: float = 22.0
+    """The air around the fridges. Assumed."""
+    power_fall: Annotated[float, Field(ge=0, le=0.5)] = 0.3
+    """Over a run, a compressor's power falls from its rating by up to this share."""
+    inrush: Annotated[float, Field(ge=1, le=20)] = 5.0
+    """How many times its rating a compressor draws as it starts."""
+    delayed_share: Share = 0.2
+    """The share of fridges that wait after power returns. Assumed."""
+    restart_delay_s: PositiveSpan = (300.0, 900.0)
+    """How long those wait."""
+    doors_per_day: Annotated[float, Field(ge=0, le=1000)] = 20.0
+    """Door openings of each fridge, of 5 to 30 s. Assumed."""
+    thermometers: bool = True
+    """False for a fleet with plugs alone."""
+    types: tuple[FridgeType, ...] = ()
+    """Fridges to use in turn, instead of drawing from the ranges."""
+
+    @model_validator(mode="after")
+    def _can_cycle(self) -> Self:
+        uppers_c = [kind.thermostat_c[1] for kind in self.types]
+        if max(uppers_c or [self.lower_c[1] + self.band_c[1]]) + 1 > self.room_c:
+            raise ValueError("put room_c at least 1 above the thermostats, or no fridge cycles")
+        if not 0.02 <= self.duty[0] <= self.duty[1] <= 0.98:
+            raise ValueError("keep duty between 0.02 and 0.98")
+        tau_h = self.resistance_k_per_w[0] * self.capacity_wh_per_k[0]
+        if 3600 * tau_h * self.band_c[0] / (self.room_c - self.lower_c[0]) < 30:
+            raise ValueError("a fridge would rest under 30 s: raise capacity_wh_per_k or band_c")
+        return self
+
+
+class SensorSettings(Settings):
+    """How far the simulated readings are from the truth."""
+
+    temperature_bias_c: NonNegative = 0.3
+    """Each thermometer is off by up to this. With noise and step it makes the paper's 0.5."""
+    temperature_noise_c: NonNegative = 0.05
+    """Standard deviation. Assumed."""
+    temperature_step_c: Positive = 0.1
+    """Resolution. Assumed."""
+    power_step_w: Positive = 1.0
+    """Resolution."""
+    frequency_noise_hz: Positive = 0.001
+    """Standard deviation. Assumed."""
+
+
+class LinkSettings(Settings):
+    """The simulated network between the controller and the plugs and thermometers."""
+
+    delay_s: NonNegative = 1.0
+    """Each message takes up to this long."""
+    loss: Share = 0.0
+    """The share of messages that are lost."""
+    reply_only: bool = True
+    """Whether a command can leave only as the reply to its plug's next report, as at SYSLAB."""
+
+
+class Fault(Settings):
+    """A fault of simulated devices, to rehearse."""
+
+    kind: Literal["silent", "deaf", "frozen", "garbage"]
+    """silent: no messages either way; deaf: takes no command; frozen: repeats its last value."""
+    devices: str
+    """A name or a pattern, such as "meter" or "*.plug"."""
+    at_s: NonNegative
+    """Counted from the end of the observation, like the script."""
+    for_s: Positive
+    """How long it lasts."""
+
+
+class Emulated(Settings):
+    """A simulated device that is reached through a real driver and an emulator."""
+
+    scheme: str
+    """The protocol, as in an address: modbus, modbus-rtu, deconz, znp, mqtt and so on."""
+    profile: str
+    """The make to emulate."""
+
+
+class WireSettings(Settings):
+    """The simulated devices that go over a wire. The others stay in-process."""
+
+    meter: Emulated | None = None
+    battery: Emulated | None = None
+    dump_load: Emulated | None = None
+    plug: Emulated | None = None
+    thermometer: Emulated | None = None
+
+
+class LabSettings(Settings):
+    """Whatever the config gives no address for is simulated."""
+
+    island: IslandSettings = IslandSettings()
+    fleet: FleetSettings = FleetSettings()
+    sensors: SensorSettings = SensorSettings()
+    links: LinkSettings = LinkSettings()
+    wire: WireSettings = WireSettings()
+    fault: tuple[Fault, ...] = ()
