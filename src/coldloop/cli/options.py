@@ -10,6 +10,7 @@ DEFAULT_OUT = Path("logs")
 ConfigName = Annotated[
     str, Argument(metavar="CONFIG", help="A TOML file, or the name of a bundled config.")
 ]
+RunDir = Annotated[Path, Argument(metavar="RUN_DIR", help="The folder of one run.")]
 Seed = Annotated[int | None, Option(metavar="N", min=0, help="Replace the config's seed.")]
 Out = Annotated[Path, Option(metavar="DIR", help="Where results are written.")]
 Assignments = Annotated[

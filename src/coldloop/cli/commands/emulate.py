@@ -1,0 +1,57 @@
+"""coldloop emulate"""
+
+from typing import Annotated
+
+from typer import Option
+
+from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed, overrides
+from coldloop.cli.output import print_json, print_table, say, warn
+
+
+def emulate(
+    config: ConfigName,
+    speed: Annotated[
+        float | None, Option(metavar="X", help="Run the lab X times faster than the wall clock.")
+    ] = None,
+    seed: Seed = None,
+    out: Out = DEFAULT_OUT,
+    assignments: Assignments = None,
+    as_json: Json = False,
+) -> None:
+    """Serve the simulated lab on loopback sockets and serial ports, until Ctrl-C.
+
+    It writes a site file for `check`, `run` and `release` in another terminal.
+
+    Example: coldloop emulate syslab-wire
+    """
+    import asyncio
+    import math
+
+    from coldloop.records.folders import new_result_dir
+    from coldloop.settings import load_config
+    from coldloop.trial.bench import until
+    from coldloop.trial.config import TrialConfig
+    from coldloop.trial.emulate import serve_lab
+    from coldloop.trial.operator import Operator
+
+    settings = load_config(
+        TrialConfig, config, overrides(assignments, {"seed": seed, "speed": speed})
+    )
+    operator = Operator()
+
+    async def serve() -> None:
+        async with serve_lab(settings, new_result_dir(out, "emulate")) as served:
+            rows = [(one.name, str(one.address), one.profile) for one in served.endpoints]
+            if as_json:
+                endpoints = [
+                    dict(zip(("name", "address", "profile"), row, strict=True)) for row in rows
+                ]
+                print_json({"endpoints": endpoints, "site_file": served.site_file.resolve()})
+            else:
+                print_table(["Device", "Address", "Profile"], rows)
+                say(f"In another terminal: coldloop check {served.site_file}")
+            warn("Serving until Ctrl-C.")
+            await until(lambda: operator.stop_reason, math.inf)
+
+    with operator.taking_signals():
+        asyncio.run(serve())

@@ -1,0 +1,38 @@
+"""coldloop export"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from coldloop.cli.options import Json, RunDir
+from coldloop.cli.output import print_json, say
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    PARQUET = "parquet"
+
+
+def export(
+    run_dir: RunDir,
+    file_format: Annotated[Format, Option("--format", case_sensitive=False)] = Format.CSV,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write here instead of in the run's folder.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a run's tables as CSV or Parquet files.
+
+    Example: coldloop export logs/20260114-093000-syslab --format parquet
+    """
+    from coldloop.records.export import export_record
+    from coldloop.records.record import Record
+
+    record = Record(run_dir)
+    own = record.path.resolve().parent
+    files = export_record(
+        record, out / own.name if out else own / "export", file_format is Format.PARQUET
+    )
+    print_json({"files": files}) if as_json else say("\n".join(map(str, files)))

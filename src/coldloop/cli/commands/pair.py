@@ -1,0 +1,42 @@
+"""coldloop pair"""
+
+from typing import Annotated
+
+from typer import Option
+
+from coldloop.cli.options import Assignments, ConfigName, Json, overrides
+from coldloop.cli.output import print_json, say, warn
+
+
+def pair(
+    config: ConfigName,
+    link: Annotated[
+        list[str] | None,
+        Option(metavar="ADDRESS", help="A stick or Zigbee2MQTT broker that the config lacks."),
+    ] = None,
+    seconds: Annotated[float, Option(metavar="S", min=0, max=254, help="How long to wait.")] = 60,
+    assignments: Assignments = None,
+    as_json: Json = False,
+) -> None:
+    """Let Zigbee devices join, and print their config entries.
+
+    Example: coldloop pair my-bench.toml --link deconz:///dev/ttyACM0
+    """
+    import asyncio
+    import json
+
+    from coldloop.devices import Address
+    from coldloop.settings import load_config
+    from coldloop.trial import bench
+    from coldloop.trial.config import TrialConfig
+
+    settings = load_config(TrialConfig, config, overrides(assignments, {}))
+    warn(f"Put each device into pairing mode within {seconds:g} s.")
+    found = asyncio.run(bench.pair(settings, [Address.parse(one) for one in link or []], seconds))
+    if as_json:
+        devices = [{"role": role, "address": at, "profile": profile} for role, at, profile in found]
+        return print_json({"devices": devices})
+    say(f"# {len(found)} devices. Put each line under the [[fridge]] that the device belongs to.")
+    for role, address, profile in found:
+        say(f"{role} = {{ address = {json.dumps(str(address))}, profile = {json.dumps(profile)} }}")
+    return None

@@ -1,0 +1,42 @@
+"""coldloop release"""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+from coldloop.cli.options import Assignments, ConfigName, Json, overrides
+from coldloop.cli.output import print_json, say, warn
+
+
+def release(
+    config: ConfigName,
+    timeout: Annotated[float, Option(metavar="S", min=0.1, help="How long to keep trying.")] = 20.0,
+    arm: Annotated[bool, Option("--arm", hidden=True)] = False,
+    assignments: Assignments = None,
+    as_json: Json = False,
+) -> None:
+    """Give every fridge of a bench its power back.
+
+    Power on is the safe state, so this needs no --arm.
+
+    Example: coldloop release my-bench.toml
+    """
+    import asyncio
+
+    from coldloop.settings import load_config
+    from coldloop.trial import bench
+    from coldloop.trial.config import TrialConfig
+
+    settings = load_config(TrialConfig, config, overrides(assignments, {}))
+    failures = asyncio.run(bench.release(settings, timeout, warn))
+    failed = [name for name, failure in failures.items() if failure]
+    for name in failed:
+        warn(f"{name} may still be off: {failures[name]}")
+    if as_json:
+        print_json(
+            {"released": [name for name in failures if not failures[name]], "failed": failed}
+        )
+    else:
+        say(f"{len(failures) - len(failed)} of {len(failures)} plugs confirmed that they are on.")
+    if failed:
+        raise Exit(1)

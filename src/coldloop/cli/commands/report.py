@@ -1,0 +1,26 @@
+"""coldloop report"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from coldloop.cli.options import Json, RunDir
+from coldloop.cli.output import print_json, say
+
+
+def report(
+    run_dir: RunDir,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write here instead of in the run's folder.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a run's report as one self-contained HTML file.
+
+    Example: coldloop report logs/20260114-093000-syslab
+    """
+    from coldloop.analysis.trial_report import write_trial_report
+
+    path = write_trial_report(run_dir, out and out / f"{run_dir.resolve().name}.html").resolve()
+    print_json({"report": path}) if as_json else say(f"Report: {path}")

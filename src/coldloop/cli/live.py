@@ -1,0 +1,104 @@
+"""A running trial in the terminal: a status line that updates, or plain lines when piped."""
+
+import contextlib
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from coldloop.cli.output import printable, warn
+from coldloop.trial.operator import Status
+
+_REFRESH_S = 0.2
+_PIPED_EVERY_S = 30.0
+_MOST_WAITING_LINES = 200
+_ALWAYS_SHOWN = ("warning", "log")
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def status_line(status: Status) -> str:
+    snapshot = status.snapshot
+    parts = [
+        _clock(snapshot.time_s),
+        status.phase,
+        f"{snapshot.frequency_hz:.3f} Hz" if snapshot.frequency_hz else "no frequency",
+        f"fridges {status.gauges['fridges_w']:.0f} W",
+        f"{np.count_nonzero(snapshot.fridges.running)} running",
+        f"{np.count_nonzero(snapshot.held)} shed",
+    ]
+    return " | ".join(parts + [f"waiting for {status.waiting}"] * bool(status.waiting))
+
+
+class _Display:
+    """The control cycle only queues. A thread prints, so a stalled terminal never holds it up."""
+
+    def __init__(self) -> None:
+        self.latest: Status | None = None
+        self.lines: deque[str] = deque(maxlen=_MOST_WAITING_LINES)
+        self.done = threading.Event()
+
+    def watch(self, status: Status) -> None:
+        at, names = _clock(status.snapshot.time_s), status.snapshot.fridges.names
+        for kind, detail in status.events:
+            if status.speed or kind in _ALWAYS_SHOWN:
+                self.lines.append(
+                    f"{at} waiting for {detail}" if kind == "waiting" else f"{at} {kind}: {detail}"
+                )
+        if status.speed:
+            self.latest = status
+            self.lines.extend(
+                f"{at} {ruling.action} {names[ruling.fridge]} ({ruling.verdict}): {ruling.reason}"
+                for ruling in status.rulings[:_MOST_WAITING_LINES]
+            )
+
+    def show(self) -> None:
+        with contextlib.suppress(OSError):  # the terminal is gone; the trial is not
+            self._show_live() if sys.stderr.isatty() else self._show_plain()
+
+    def _refreshes(self) -> Iterator[list[str]]:
+        finished = False
+        while not finished:
+            finished = self.done.wait(_REFRESH_S)
+            yield [self.lines.popleft() for _ in range(len(self.lines))]
+
+    def _show_plain(self) -> None:
+        due_s = time.monotonic() + _PIPED_EVERY_S
+        for lines in self._refreshes():
+            for line in lines:
+                warn(line)
+            if self.latest and time.monotonic() >= due_s:
+                warn(status_line(self.latest))
+                due_s = time.monotonic() + _PIPED_EVERY_S
+
+    def _show_live(self) -> None:
+        from rich.console import Console
+        from rich.live import Live
+        from rich.text import Text
+
+        console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+        with Live(console=console, auto_refresh=False, transient=True) as live:
+            for lines in self._refreshes():
+                for line in lines:
+                    console.print(printable(line))
+                text = status_line(self.latest) if self.latest else "simulating..."
+                live.update(Text(printable(text), style="bold"), refresh=True)
+
+
+@contextlib.contextmanager
+def live_status() -> Iterator[Callable[[Status], None]]:
+    """Give a watcher for an `Operator`."""
+    display = _Display()
+    printer = threading.Thread(target=display.show, daemon=True)
+    printer.start()
+    try:
+        yield display.watch
+    finally:
+        display.done.set()
+        printer.join()

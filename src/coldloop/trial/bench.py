@@ -1,0 +1,166 @@
+"""A bench's devices with no controller: what `probe`, `release` and `pair` do."""
+
+import asyncio
+import contextlib
+import tempfile
+from collections.abc import AsyncIterator, Callable, Sequence
+from pathlib import Path
+
+from coldloop import plugins
+from coldloop.control.site import plug_of
+from coldloop.devices import Address, Clock, Device, Driver, Quantity, Reading, Role
+from coldloop.errors import ColdloopError, DeviceError, InputError
+from coldloop.trial import wire
+from coldloop.trial.config import PeriodSettings, TrialConfig
+from coldloop.trial.links import Links, describe, installed_driver
+from coldloop.trial.playback import Logs
+from coldloop.trial.site import SIMULATED, build_site
+from coldloop.trial.state import Memory, hold, link_dir
+
+_POLL_S = 0.02
+_RETRY_S = 0.3
+
+
+class Bench:
+    """Devices, their drivers, and the latest that each has said."""
+
+    def __init__(
+        self, devices: Sequence[Device], clock: Clock, scratch: Path | None = None
+    ) -> None:
+        """With `scratch`, drivers keep their state there instead of for good."""
+        self.devices, self.clock = {device.name: device for device in devices}, clock
+        self.latest: dict[tuple[str, Quantity], Reading] = {}
+        self.listeners: list[Callable[[Reading], None]] = []
+        self._scratch = scratch
+        self.links = Links(devices, clock, self._publish, self._driver)
+
+    def _driver(
+        self, devices: Sequence[Device], clock: Clock, publish: Callable[[Reading], None]
+    ) -> Driver:
+        return installed_driver(devices, clock, publish, self.state_dir(devices[0].address))
+
+    def state_dir(self, link: Address) -> Path:
+        return self._scratch / link.scheme if self._scratch else link_dir(link)
+
+    def _publish(self, reading: Reading) -> None:
+        self.latest[reading.device, reading.quantity] = reading
+        for listener in self.listeners:
+            listener(reading)
+
+    def value(self, name: str, quantity: Quantity) -> float | None:
+        reading = self.latest.get((name, quantity))
+        return reading.value if reading else None
+
+    def values(self, name: str) -> dict[str, float]:
+        """By name with unit."""
+        values = {quantity.column: self.value(name, quantity) for quantity in Quantity}
+        return {column: value for column, value in values.items() if value is not None}
+
+    def missing(self, name: str) -> list[Quantity]:
+        quantities = self.links.driver_of[name].quantities(name)
+        return sorted(quantity for quantity in quantities if self.value(name, quantity) is None)
+
+    def why_missing(self, name: str) -> str | None:
+        """What the driver has said of it, if anything."""
+        notes = (gap.note for q in self.missing(name) if (gap := self.latest.get((name, q))))
+        return next(notes, self.links.failures.get(self.devices[name].address.link))
+
+    async def restore(self, plug: str, timeout_s: float) -> str | None:
+        """Keep trying to switch a plug on. Return why that failed, or None."""
+        failure = "no answer"
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout_s):
+                while True:
+                    try:
+                        await self.links.driver_of[plug].switch_on(plug)
+                        return None
+                    except Exception as error:
+                        failure = describe(error)
+                    await asyncio.sleep(_RETRY_S)
+        return self.links.failures.get(self.devices[plug].address.link, failure)
+
+
+async def until(condition: Callable[[], object], timeout_s: float) -> bool:
+    """Wait for a condition for at most this much real time, and say whether it came."""
+    deadline_s = asyncio.get_running_loop().time() + timeout_s
+    while not condition() and asyncio.get_running_loop().time() < deadline_s:
+        await asyncio.sleep(_POLL_S)
+    return bool(condition())
+
+
+@contextlib.asynccontextmanager
+async def open_bench(config: TrialConfig, only: Role | None = None) -> AsyncIterator[Bench]:
+    """The config's real devices, and those of its [lab.wire] on emulators. No link runs yet."""
+    site = build_site(config, Logs(), arm=False)
+    clock = Clock(config.speed if config.speed and (config.bench.emulated or not site.real) else 1)
+    site.lab.now = clock.now
+    with tempfile.TemporaryDirectory() as scratch:
+        emulators = wire.make_emulators(site.devices, site.lab, clock, Path(scratch))
+        async with wire.serving(site.devices, emulators) as devices:
+            reached = [d for d in devices if d.address != SIMULATED and only in (None, d.role)]
+            yield Bench(reached, clock, None if site.real else Path(scratch))
+
+
+async def probe(address: Address, profile: str, timeout_s: float) -> dict[str, float]:
+    """One value of all that a device reports, by name with unit."""
+    periods, refusals = PeriodSettings(), []
+    periods_s = {Role.PLUG: periods.power_s, Role.THERMOMETER: periods.temperature_s}
+    for role in (Role.PLUG, Role.METER, Role.THERMOMETER, Role.LOAD, Role.SIGNAL):
+        device = Device("device", role, address, profile, periods_s.get(role, periods.meter_s))
+        try:
+            bench = Bench([device], Clock())
+            break
+        except InputError as error:
+            refusals.append(error)
+    else:  # the profile's own role got furthest, and has the error that matters
+        raise next((error for error in refusals if ", not a " not in str(error)), refusals[0])
+    # Two programs can share a broker or a TCP server, but not a serial port.
+    with hold([] if address.host else [address]):
+        async with bench.links.running():
+            await until(lambda: bench.links.failures or not bench.missing(device.name), timeout_s)
+    if not (values := bench.values(device.name)):
+        why = bench.why_missing(device.name) or f"no reading in {timeout_s:g} s"
+        raise DeviceError(f"{address}: {why}")
+    return values
+
+
+async def release(
+    config: TrialConfig, timeout_s: float, warn: Callable[[str], None]
+) -> dict[str, str | None]:
+    """Switch every plug on. Return, by fridge, why that failed or None."""
+    with contextlib.ExitStack() as locks:
+        try:
+            locks.enter_context(hold(Address.parse(one.plug.address) for one in config.fridge))
+            held = True
+        except (ColdloopError, OSError) as error:  # a frozen controller must not keep fridges off
+            warn(f"{error}, or it may shed again. Releasing all the same")
+            held = False
+        async with open_bench(config, Role.PLUG) as bench, bench.links.running():
+            failures = await asyncio.gather(*(bench.restore(p, timeout_s) for p in bench.devices))
+        if held and not any(failures):
+            Memory(config.fridge).mark_unreleased(False)
+    names = [plug.removesuffix(plug_of("")) for plug in bench.devices]
+    return dict(zip(names, failures, strict=True))
+
+
+async def pair(
+    config: TrialConfig, links: Sequence[Address], duration_s: float
+) -> list[tuple[Role, Address, str]]:
+    """Let devices join on `links`, or else on each of the config's links that has pairing."""
+    async with open_bench(config) as bench:
+        configured = {device.address.link: device.address for device in bench.devices.values()}
+        drivers = {at: plugins.load("drivers", at.scheme) for at in links or configured.values()}
+        if not links:
+            drivers = {
+                at: kind for at, kind in drivers.items() if kind.pair.__func__ is not _NO_PAIRING
+            }
+        if not drivers:
+            raise InputError("the config has no Zigbee link; add --link deconz:///dev/ttyACM0")
+        with hold(drivers):
+            found = await asyncio.gather(
+                *(kind.pair(at, duration_s, bench.state_dir(at)) for at, kind in drivers.items())
+            )
+    return [device for on_link in found for device in on_link]
+
+
+_NO_PAIRING = vars(Driver)["pair"].__func__

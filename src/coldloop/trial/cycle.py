@@ -1,0 +1,249 @@
+"""The control cycle: freeze the readings, run the controller, send the commands, record it all."""
+
+import asyncio
+import contextlib
+import math
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from coldloop.control.controller import Controller, Cycle, Phase
+from coldloop.control.emulation import LoadEmulation
+from coldloop.control.site import BATTERY, DUMP_LOAD, METER
+from coldloop.devices import Clock, Device, Quantity, Reading, Role
+from coldloop.records.recorder import Recorder
+from coldloop.trial.config import TrialConfig
+from coldloop.trial.dispatch import Dispatcher
+from coldloop.trial.links import Links
+from coldloop.trial.operator import Operator, Status
+from coldloop.trial.script import Script
+from coldloop.trial.site import Site
+
+_FROZEN_S = 5.0
+"""A cycle this late in real time means that the process stood still, and buffers hold old data."""
+_THAW_S = 1.0
+_SHORTEST_RELEASE_S = 5.0
+_VIRTUAL_BATCH_ROWS = 20_000
+
+
+class ControlLoop:
+    """Carries one trial through its stages. Each stage has its own event loop, clock and links."""
+
+    def __init__(
+        self,
+        config: TrialConfig,
+        site: Site,
+        controller: Controller,
+        recorder: Recorder,
+        operator: Operator,
+        arm: bool,
+    ) -> None:
+        self.controller, self.recorder, self.operator = controller, recorder, operator
+        ends_s = [signal.time_s[-1] for signal in site.signals.values()]
+        self.script = Script(config.script, min(ends_s, default=math.inf))
+        self.time_s = 0.0
+        self._config, self._site = config, site
+        self._real = {device.name for device in site.real}
+        self._unarmed = set() if arm else self._real
+        self._loads = [device.name for device in site.devices if device.role is Role.LOAD]
+        self._emulation = LoadEmulation(config.grid.battery_w)
+        self._inbox: list[Reading] = []
+        self._events: list[tuple[str, str]] = []
+        self._said: dict[str, str] = {}
+        self._readings = 0
+        self._began_utc_s = time.time()
+        self._due_s = self._thawed_s = -math.inf
+
+    def attach(self, devices: Sequence[Device], links: Links, clock: Clock, virtual: bool) -> None:
+        """Begin a stage."""
+        self._devices, self._links, self._clock, self._virtual = devices, links, clock, virtual
+        self._dispatcher = Dispatcher(
+            links.driver_of, clock, self._config.guard, self.recorder, self.publish, self._unarmed
+        )
+        self._due_s = clock.now()
+
+    def publish(self, reading: Reading) -> None:
+        if self._thawing(reading.time_s) and reading.quantity is not Quantity.RELAY:
+            reading = reading._replace(value=None, note="it waited while the process stood still")
+        elif reading.value is not None and not math.isfinite(reading.value):
+            reading = reading._replace(value=None, note="not a number")
+        self._inbox.append(reading)
+        self.recorder.add("readings", reading)
+        if reading.quantity is Quantity.POWER and reading.value is not None:
+            self._dispatcher.heard(reading.device)
+
+    def _thawing(self, time_s: float) -> bool:
+        if time_s > self._due_s + _FROZEN_S * self._clock.speed:
+            self._thawed_s = time_s + _THAW_S * self._clock.speed
+        return time_s < self._thawed_s
+
+    def event(self, kind: str, detail: str) -> None:
+        self._events.append((kind, detail))
+        self.recorder.add("events", (self.time_s, kind, detail))
+
+    async def run(self, cycle_s: float, until: Callable[[], bool]) -> None:
+        """Cycle until the script, the operator or a failing record stops it, or `until` holds."""
+        while not (
+            until()
+            or self.script.phase is Phase.STOP
+            or self.operator.stop_reason
+            or self.recorder.failure
+        ):
+            status = self._cycle(cycle_s)
+            for watch in self.operator.watchers:
+                watch(status)
+            await self._wait()
+
+    async def release(self) -> list[str]:
+        """Give every fridge its power back, and return those whose plugs did not confirm it."""
+        self.script.phase, self.script.waiting = Phase.STOP, ""
+        guard, clock = self.controller.guard, self._clock
+        patience_s = max(
+            3 * self._config.guard.command_timeout_s, _SHORTEST_RELEASE_S * clock.speed
+        )
+        deadline_s = clock.now() + patience_s
+        try:
+            while True:
+                status = self._cycle(self._config.periods.cycle_s)
+                for watch in self.operator.watchers:
+                    with contextlib.suppress(Exception):  # a closed terminal must not stop this
+                        watch(status)
+                if (not guard.leases and self._dump_load_is_off()) or clock.now() > deadline_s:
+                    break
+                await self._wait()
+        except Exception:
+            # The controller itself is broken, so the plugs are told directly.
+            for fridge in guard.leases:
+                self._dispatcher.switch(self._site.fridges[fridge].plug, on=True)
+            if DUMP_LOAD in self._loads:
+                self._dispatcher.set_power(DUMP_LOAD, 0.0)
+            await clock.sleep(self._config.guard.command_timeout_s)
+            raise
+        finally:
+            await self._dispatcher.close()
+        if not self._dump_load_is_off():
+            self.event("warning", "the dump load did not confirm 0 W; check it")
+        return [self._site.fridges[fridge].name for fridge in guard.leases]
+
+    async def _wait(self) -> None:
+        if self._virtual and self.recorder.waiting > _VIRTUAL_BATCH_ROWS:
+            self.recorder.write(self.recorder.take())
+        await self._clock.sleep(max(self._due_s - self._clock.now(), 0))
+
+    def _cycle(self, cycle_s: float) -> Status:
+        time_s = self.time_s = self._clock.now()
+        phase, behind_s = self.script.phase, max(time_s - self._due_s, 0.0)
+        self._say("frozen", "the process stood still" * self._thawing(time_s))
+        self._due_s += cycle_s * (1 + behind_s // cycle_s)
+        late_s = behind_s / self._clock.speed
+        readings, self._inbox = self._inbox, []
+        self._readings += len(readings)
+        utc_s = self._began_utc_s + time_s if self._virtual else time.time()
+        self._take_exclusions()
+        self.recorder.add("cycles", (time_s, utc_s, phase, self._readings, late_s))
+
+        cycle = self.controller.step(time_s, phase, readings)
+        self._send(cycle)
+        self._follow_script(cycle)
+        policy = self.controller.policy
+        gauges = self._drive_loads() | ({} if phase is Phase.STOP else dict(policy.gauges()))
+        for name, value in gauges.items():
+            self.recorder.add("gauges", (time_s, name, float(value)))
+        self._say("phase", phase)
+        self._say("waiting", self.script.waiting)
+        self._say("warning", policy.warning() or "" if phase is not Phase.STOP else "")
+        events, self._events = self._events, []
+        return Status(
+            self.recorder.path.parent, phase, self.script.waiting, cycle.snapshot, cycle.rulings,
+            readings, events, gauges, policy.thresholds_hz(cycle.snapshot.nominal_hz),
+            self._devices, None if self._virtual else self._clock.speed, late_s,
+        )  # fmt: skip
+
+    def _say(self, kind: str, text: str) -> None:
+        if text and text != self._said.get(kind):
+            self.event(kind, text)
+        self._said[kind] = text
+
+    def _take_exclusions(self) -> None:
+        while self.operator.exclusions:
+            name, excluded = self.operator.exclusions.popleft()
+            if self.controller.exclude(name, excluded):
+                self.event("exclude" if excluded else "include", name)
+
+    def _send(self, cycle: Cycle) -> None:
+        specs, waits = self._site.fridges, self.controller.policy.waits_for_report
+        for fridge, on, renewal in cycle.switches:
+            hold = waits and not (on or renewal)
+            self._dispatcher.switch(
+                specs[fridge].plug, on, specs[fridge].power_meter if hold else None
+            )
+        for fridge, action, by_policy, verdict, reason in cycle.rulings:
+            source = "policy" if by_policy else "guard"
+            row = (self.time_s, specs[fridge].name, action, source, verdict, reason)
+            self.recorder.add("decisions", row)
+
+    def _follow_script(self, cycle: Cycle) -> None:
+        script, lab, before = self.script, self._site.lab, self.script.phase
+        script.advance(cycle.snapshot, self._not_ready(), self._due_s)
+        if before is Phase.OBSERVE and script.phase is not before:
+            lab.script_start_s = script.start_s
+            self.recorder.set_meta("script_start_s", script.start_s)
+            if self._config.script.island:
+                lab.open_breaker()
+                if METER in self._real and not self._config.bench.emulated:
+                    self.event("notice", "open the breaker now: the script has started")
+        if script.phase is Phase.CONTROL and before is not Phase.CONTROL:
+            self.recorder.set_meta("limit_c", self._limits_c(cycle))
+
+    def _limits_c(self, cycle: Cycle) -> dict[str, float]:
+        """What the audit holds each fridge to: for a simulated one, by its true thermostat."""
+        fridges, guard = cycle.snapshot.fridges, self._config.guard
+        limits_c = dict(zip(fridges.names, fridges.limit_c.tolist(), strict=True))
+        for fridge in self._site.lab.fridges:
+            own_c = fridge.model.upper_c + guard.service_margin_c
+            limits_c[fridge.name] = own_c if guard.limit_c is None else guard.limit_c
+        return {name: limit_c for name, limit_c in limits_c.items() if math.isfinite(limit_c)}
+
+    def _not_ready(self) -> str | None:
+        if problem := self.controller.meter.problem(self.time_s):
+            return f"the meter: {problem}"
+        for load in self._loads:
+            if load not in self._unarmed and load not in self._dispatcher.confirmed_w:
+                return f"the {load.replace('_', ' ')} to confirm a set-point"
+        return None
+
+    def _drive_loads(self) -> dict[str, float]:
+        reported_w, lab = self.controller.observer.reported_w(), self._site.lab
+        gauges = {"fridges_w": float(np.nansum(reported_w))}
+        if self._config.fridge:
+            lab.real_fridges_w = float(np.nansum(reported_w[: len(self._config.fridge)]))
+        for load in self._loads:
+            if load not in self._links.driver_of:
+                continue
+            if load == BATTERY:
+                balancing = self.script.phase is not Phase.CONTROL
+                power_w = self._emulation.set_point_w(gauges["fridges_w"], balancing)
+                power_w = min(max(power_w, 0.0), self._config.grid.battery_max_w)
+                gauges["base_load_w"] = self._emulation.base_w
+            else:
+                power_w = self.script.dump_load_w(self.time_s)
+            gauges[f"{load}_set_point_w"] = power_w
+            self._dispatcher.set_power(load, power_w)
+            if load in self._real and load in self._dispatcher.confirmed_w:
+                lab.set_power(
+                    load, self._dispatcher.confirmed_w[load]
+                )  # the meter may be simulated
+        return gauges
+
+    def _dump_load_is_off(self) -> bool:
+        in_use = DUMP_LOAD in self._links.driver_of and DUMP_LOAD not in self._unarmed
+        sent_w, confirmed_w = self._dispatcher.sent_w, self._dispatcher.confirmed_w
+        return not in_use or sent_w.get(DUMP_LOAD) == confirmed_w.get(DUMP_LOAD) == 0
+
+
+async def keep_writing(recorder: Recorder, period_s: float = 0.25) -> None:
+    """On the wall clock the disk gets a thread, so that it never holds up a cycle."""
+    while True:
+        await asyncio.to_thread(recorder.write, recorder.take())
+        await asyncio.sleep(period_s)

@@ -1,0 +1,90 @@
+"""One driver for each link, kept running."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from pathlib import Path
+
+from coldloop import plugins
+from coldloop.devices import Clock, Device, Driver, Reading
+from coldloop.errors import ColdloopError, InputError
+from coldloop.trial.state import link_dir
+
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.2, 5.0
+_CLOSE_S = 10.0
+
+MakeDriver = Callable[[Sequence[Device], Clock, Callable[[Reading], None]], Driver]
+
+
+def installed_driver(
+    devices: Sequence[Device],
+    clock: Clock,
+    publish: Callable[[Reading], None],
+    state_dir: Path | None = None,
+) -> Driver:
+    """The driver that the address's scheme names."""
+    address = devices[0].address
+    kind: type[Driver] = plugins.load("drivers", address.scheme)
+    return kind(devices, clock, publish, state_dir or link_dir(address))
+
+
+def describe(error: BaseException) -> str:
+    """Our own errors say what happened; of any other, the kind matters too."""
+    return str(error) if isinstance(error, ColdloopError) else repr(error)
+
+
+class Links:
+    """Building it checks every address and profile, and does no I/O."""
+
+    def __init__(
+        self,
+        devices: Iterable[Device],
+        clock: Clock,
+        publish: Callable[[Reading], None],
+        make_driver: MakeDriver = installed_driver,
+    ) -> None:
+        groups: dict[str, list[Device]] = {}
+        for device in devices:
+            groups.setdefault(device.address.link, []).append(device)
+        self._drivers, problems = {}, []
+        for link, group in groups.items():
+            try:
+                self._drivers[link] = make_driver(group, clock, publish)
+            except InputError as error:
+                problems.append(f"{link}: {error}")
+        if problems:
+            raise InputError("\n".join(problems))
+        self.driver_of = {name: one for one in self._drivers.values() for name in one.devices}
+        self.failures: dict[str, str] = {}
+        """Why each link last failed."""
+
+    @contextlib.asynccontextmanager
+    async def running(
+        self, on_failure: Callable[[str], None] = lambda text: None
+    ) -> AsyncIterator[None]:
+        """`on_failure` hears of each failure, unless it repeats the one just before."""
+        tasks = [asyncio.create_task(self._supervise(link, on_failure)) for link in self._drivers]
+        try:
+            yield
+        finally:
+            for task in tasks:
+                task.cancel()
+            if tasks:
+                await asyncio.wait(tasks, timeout=_CLOSE_S)
+
+    async def _supervise(self, link: str, on_failure: Callable[[str], None]) -> None:
+        loop, pause_s = asyncio.get_running_loop(), _FIRST_PAUSE_S
+        while True:
+            began_s, failure = loop.time(), "the driver ended"
+            try:
+                await self._drivers[link].run()
+            except Exception as error:  # a driver's bug must not end the control of other links
+                failure = describe(error)
+            if (task := asyncio.current_task()) and task.cancelling():
+                return
+            had_recovered = loop.time() - began_s > 6 * _LONGEST_PAUSE_S
+            if had_recovered or failure != self.failures.get(link):
+                on_failure(f"{link}: {failure}")
+            self.failures[link] = failure
+            pause_s = _FIRST_PAUSE_S if had_recovered else min(2 * pause_s, _LONGEST_PAUSE_S)
+            await asyncio.sleep(pause_s)

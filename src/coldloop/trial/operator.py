@@ -1,0 +1,79 @@
+"""The person at the bench: what they are shown, and the little that they can do."""
+
+import contextlib
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from coldloop.control.controller import Phase
+from coldloop.control.guard import Ruling
+from coldloop.control.snapshot import Snapshot
+from coldloop.devices import Device, Quantity, Reading
+
+
+class Status(NamedTuple):
+    """One control cycle."""
+
+    run_dir: Path
+    phase: Phase
+    waiting: str
+    """What the script waits for, if it is more than time."""
+    snapshot: Snapshot
+    rulings: Sequence[Ruling]
+    readings: Sequence[Reading]
+    """Those that came since the cycle before."""
+    events: Sequence[tuple[str, str]]
+    """Kind and detail, as recorded since the cycle before."""
+    gauges: Mapping[str, float]
+    """The policy's figures, with fridges_w and the loads' set-points."""
+    thresholds_hz: Mapping[str, float]
+    devices: Sequence[Device]
+    speed: float | None
+    """None on the virtual clock."""
+    late_s: float
+    """How late the cycle began, in real seconds."""
+
+    def reading(self, device: str, quantity: Quantity) -> float | None:
+        """The newest value among this cycle's readings."""
+        values = (r.value for r in reversed(self.readings) if r[1:3] == (device, quantity))
+        return next(values, None)
+
+
+class Operator:
+    """Its methods may be called from any thread, and take effect at the next cycle."""
+
+    def __init__(self, *watchers: Callable[[Status], None]) -> None:
+        self.watchers = list(watchers)
+        """Called within each cycle, so they must return at once."""
+        self.stop_reason: str | None = None
+        self.exclusions: deque[tuple[str, bool]] = deque()
+
+    def stop(self, reason: str) -> None:
+        """Release everything and end the trial."""
+        self.stop_reason = self.stop_reason or reason
+
+    def exclude(self, fridge: str, excluded: bool = True) -> None:
+        """Keep a fridge out of the experiment, or let it back in."""
+        self.exclusions.append((fridge, excluded))
+
+    @contextlib.contextmanager
+    def taking_signals(self) -> Iterator[None]:
+        """Make Ctrl-C, SIGTERM and a closed terminal a stop, so that none cuts a release short."""
+        names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+        numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
+            numbers.remove(signal.SIGHUP)  # nohup asked for that
+        if threading.current_thread() is not threading.main_thread():
+            numbers = []
+        before = {
+            number: signal.signal(number, lambda got, _: self.stop(signal.Signals(got).name))
+            for number in numbers
+        }
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)

@@ -1,0 +1,219 @@
+"""One trial from its config to its result."""
+
+import asyncio
+import contextlib
+import dataclasses
+import functools
+import tempfile
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from coldloop.control.controller import Controller, Setup
+from coldloop.control.slopes import Learnt
+from coldloop.devices import Clock, Device, Driver, Reading, Role
+from coldloop.errors import ColdloopError, InputError
+from coldloop.plant.driver import SimulatedDriver
+from coldloop.records.folders import new_result_dir
+from coldloop.records.recorder import Recorder
+from coldloop.trial import wire
+from coldloop.trial.config import TrialConfig
+from coldloop.trial.cycle import ControlLoop, keep_writing
+from coldloop.trial.links import Links, describe, installed_driver
+from coldloop.trial.metrics import TrialResult, measure
+from coldloop.trial.operator import Operator
+from coldloop.trial.playback import Logs, PlaybackDriver, load_logs
+from coldloop.trial.preflight import unfit
+from coldloop.trial.recorded import RecordedTrial
+from coldloop.trial.site import PLAYED, SIMULATED, build_site
+from coldloop.trial.state import Memory, hold
+from coldloop.trial.virtual import VirtualLoop
+
+_FAST_FORWARD_CYCLE_S = 20.0
+_SAVE_MODELS_S = 600.0
+
+
+def run_trial(
+    config: TrialConfig,
+    out: str | Path,
+    label: str = "trial",
+    arm: bool = False,
+    operator: Operator | None = None,
+    logs: Logs | None = None,
+) -> TrialResult:
+    """Run a trial and record it in a new folder under `out`. `logs` replaces the config's."""
+    trial = _Trial(config, logs or load_logs(config.logs), arm, operator or Operator())
+    with asyncio.Runner(loop_factory=VirtualLoop) as runner:
+        runner.run(trial.preflight())
+    with hold(device.address for device in trial.site.real), trial.operator.taking_signals():
+        run_dir = trial.run(out, label)
+    return measure(RecordedTrial(run_dir))
+
+
+class _Trial:
+    """Simulated fridges are observed on the virtual clock first; the rest runs at `speed`."""
+
+    def __init__(self, config: TrialConfig, logs: Logs, arm: bool, operator: Operator) -> None:
+        self.config, self.logs, self.arm, self.operator = config, logs, arm, operator
+        self.site = site = build_site(config, logs, arm)
+        self.wired = wire.wired(site.devices, site.lab)
+        self.speed = config.speed or (1.0 if site.real or self.wired else None)
+        self.memory = Memory(config.fridge)
+        self.unreleased: list[str] | None = None
+
+    async def preflight(self) -> None:
+        """Refuse whatever can be known to be wrong before anything starts."""
+        config, site, clock = self.config, self.site, Clock()
+        if site.real and self.speed != 1 and not config.bench.emulated:
+            raise InputError("speed: real devices keep real time; remove speed and --speed")
+        if config.grid.fridges == "emulated" and (
+            sum(spec.rated_w or 0 for spec in site.fridges) > config.grid.battery_w
+        ):
+            raise InputError("grid.battery_w: raise it to at least the sum of the fridges' ratings")
+        wire.make_emulators(site.devices, site.lab, clock, Path())
+        drivers = Links(site.real, clock, lambda reading: None).driver_of
+        if problems := unfit(config, drivers, needs_timers=self.arm):
+            raise InputError("\n".join(f"{name}: {text}" for name, text in problems[:20]))
+
+    def run(self, out: str | Path, label: str) -> Path:
+        config, site = self.config, self.site
+        left_off = self.memory.unreleased()
+        setup = Setup(
+            config.grid.nominal_hz,
+            site.fridges,
+            self.memory.models(),
+            left_off if self.arm else (),
+            frequency_is_played=self.logs.frequency is not None,
+        )
+        controller = Controller(setup, config.guard, config.policy.make(config.seed))
+        recorder = Recorder(run_dir := new_result_dir(out, label))
+        self.loop = ControlLoop(config, site, controller, recorder, self.operator, self.arm)
+        self._describe(setup, label, bool(left_off))
+        for fridge in site.lab.fridges:
+            fridge.on_change = functools.partial(recorder.add, "truth")
+        try:
+            if site.lab.fridges:
+                with asyncio.Runner(loop_factory=VirtualLoop) as runner:
+                    runner.run(self._fast_forward())
+            if self.arm:
+                self.memory.mark_unreleased(True)
+            with asyncio.Runner(loop_factory=None if self.speed else VirtualLoop) as runner:
+                runner.run(self._experiment())
+        except BaseException as error:
+            self.operator.stop_reason = f"failure: {describe(error)}"
+            raise
+        finally:
+            self._finish()
+        if recorder.failure:
+            left = (
+                f"NOT released: {', '.join(self.unreleased)}" if self.unreleased else "all released"
+            )
+            raise ColdloopError(f"{recorder.failure}; the trial was stopped ({left})")
+        return run_dir
+
+    def _describe(self, setup: Setup, label: str, left_off: bool) -> None:
+        notes = list(self.site.notes)
+        if self.wired:
+            schemes = ", ".join(sorted({how.scheme for how in self.wired.values()}))
+            notes.append(f"The real drivers ({schemes}) spoke to emulators, not to hardware.")
+        meta = {
+            "coldloop": version("coldloop"),
+            "label": label,
+            "seed": self.config.seed,
+            "armed": self.arm,
+            "config": self.config.model_dump(mode="json"),
+            "setup": dataclasses.asdict(setup),
+            "simulated": [fridge.name for fridge in self.site.lab.fridges],
+            "thresholds_hz": dict(self.loop.controller.policy.thresholds_hz(setup.nominal_hz)),
+            "notes": notes,
+        }
+        for key, value in meta.items():
+            self.loop.recorder.set_meta(key, value)
+        self.loop.recorder.write(self.loop.recorder.take())
+        for warning in self.logs.warnings:
+            self.loop.event("log", warning)
+        if left_off:
+            remedy = "releasing them now" if self.arm else "run `coldloop release`"
+            self.loop.event("warning", f"an earlier run did not release its fridges; {remedy}")
+
+    def _driver(
+        self, devices: Sequence[Device], clock: Clock, publish: Callable[[Reading], None]
+    ) -> Driver:
+        lab = self.site.lab
+        if devices[0].address == SIMULATED:
+            return SimulatedDriver(devices, clock, publish, lab)
+        if devices[0].address == PLAYED:
+            signals = self.site.signals
+            return PlaybackDriver(devices, clock, publish, signals, lambda: lab.script_start_s)
+        return installed_driver(devices, clock, publish, self._state_dir(devices[0]))
+
+    def _state_dir(self, device: Device) -> Path | None:
+        return self._scratch / device.address.scheme if device.name in self.wired else None
+
+    async def _fast_forward(self) -> None:
+        loop, clock = self.loop, Clock()
+        self.site.lab.now = clock.now
+        devices = [
+            device
+            for device in self.site.devices
+            if device.address == SIMULATED and device.role in (Role.PLUG, Role.THERMOMETER)
+        ]
+        links = Links(devices, clock, loop.publish, self._driver)
+        loop.attach(devices, links, clock, virtual=True)
+        loop.script.observe(slice(len(self.config.fridge), None), 0.0)
+        async with links.running():
+            await loop.run(_FAST_FORWARD_CYCLE_S, until=lambda: loop.script.observed)
+        loop.time_s = clock.now()
+
+    async def _experiment(self) -> None:
+        loop, site = self.loop, self.site
+        clock = Clock(self.speed or 1.0, loop.time_s)
+        site.lab.now = clock.now
+        if self.config.fridge:
+            loop.script.observe(slice(len(self.config.fridge)), loop.time_s)
+        async with contextlib.AsyncExitStack() as stack:
+            self._scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            emulators = wire.make_emulators(site.devices, site.lab, clock, self._scratch)
+            devices = await stack.enter_async_context(wire.serving(site.devices, emulators))
+            loop.recorder.set_meta("devices", [_entry(device) for device in devices])
+            links = Links(devices, clock, loop.publish, self._driver)
+            loop.attach(devices, links, clock, virtual=not self.speed)
+            await stack.enter_async_context(links.running(functools.partial(loop.event, "link")))
+            if self.speed:
+                for chore in (keep_writing(loop.recorder), self._keep_models(clock)):
+                    stack.callback(asyncio.create_task(chore).cancel)
+            try:
+                await loop.run(self.config.periods.cycle_s, until=lambda: False)
+            finally:
+                self.unreleased = await loop.release()
+            if self.unreleased and not self.speed:  # let the truth show what the timers do
+                await clock.sleep(self.config.guard.lease_s)
+            loop.time_s = clock.now()
+
+    def _models(self) -> dict[str, Learnt]:
+        pairs = zip(self.config.fridge, self.loop.controller.observer.trackers, strict=False)
+        return {entry.name: dataclasses.replace(tracker.model.learnt) for entry, tracker in pairs}
+
+    async def _keep_models(self, clock: Clock) -> None:
+        while self.config.fridge:
+            await clock.sleep(_SAVE_MODELS_S)
+            await asyncio.to_thread(self.memory.save_models, self._models())
+
+    def _finish(self) -> None:
+        loop, recorder = self.loop, self.loop.recorder
+        if self.arm and self.unreleased == []:
+            self.memory.mark_unreleased(False)
+        self.memory.save_models(self._models())
+        end_s = max(loop.time_s, self.site.lab.time_s)
+        for fridge in self.site.lab.fridges:  # a restart delay outlasts the run, and still counts
+            waits_s = fridge.model.restart_delay_s if fridge.powered else 0.0
+            recorder.add("truth", fridge.state(end_s + waits_s * fridge.state(end_s).held_back))
+        if self.operator.stop_reason:
+            loop.event("stop", self.operator.stop_reason)
+        ending = {"stopped_by": self.operator.stop_reason, "unreleased": self.unreleased}
+        recorder.set_meta("ending", ending)
+        recorder.close()
+
+
+def _entry(device: Device) -> dict[str, object]:
+    return vars(device) | {"address": str(device.address)}

@@ -1,0 +1,90 @@
+"""The experiment's script: which phase it is, and what it waits for. No I/O."""
+
+import math
+
+import numpy as np
+
+from coldloop.control.controller import Phase
+from coldloop.control.snapshot import Snapshot
+from coldloop.trial.config import ScriptSettings
+
+_STEADY_S = 20.0
+"""How long every device must have worked before the breaker opens: a battery needs to settle."""
+_LONGEST_RELEASE_S = 1200.0
+"""Time for the longest minimum off time and the restart queue. A dead plug never confirms."""
+
+
+class Script:
+    """Told of each cycle, it sets the phase of the next."""
+
+    def __init__(self, settings: ScriptSettings, played_for_s: float = math.inf) -> None:
+        """Control ends after `played_for_s` of the script at the latest: a log may run out."""
+        self.phase = Phase.OBSERVE
+        self.waiting = ""
+        """What the script waits for, if it is more than time."""
+        self.start_s = self.released_s = math.inf
+        self._settings = settings
+        self._control_end_s = min(settings.control_at_s + settings.control_for_s, played_for_s)
+        self._ready_since_s = math.inf
+        self.observe(slice(None), 0.0)
+
+    def observe(self, fridges: slice, time_s: float) -> None:
+        """Begin the observation of these fridges."""
+        self._watched, self.observed = fridges, False
+        self._observe_until_s = time_s + self._settings.observe_max_s
+
+    def dump_load_w(self, time_s: float) -> float:
+        settings = self._settings
+        disturbed_s = time_s - self.start_s - settings.disturb_at_s
+        on = 0 <= disturbed_s < settings.disturb_for_s and self.phase is not Phase.STOP
+        return settings.disturb_w if on else 0.0
+
+    def advance(self, snapshot: Snapshot, not_ready: str | None, next_s: float) -> None:
+        """`not_ready` names a device that the experiment cannot start without."""
+        if self.phase is Phase.OBSERVE:
+            self._observe(snapshot, not_ready, next_s)
+        elif self.phase is Phase.CONTROL:
+            self._control(snapshot, next_s)
+        elif self.phase is Phase.RELEASE:
+            self._release(snapshot, next_s)
+        if self.phase in (Phase.ISLAND, Phase.DISTURB):
+            # Half a millisecond keeps a cycle that falls on a scripted time from missing it.
+            elapsed_s = next_s - self.start_s + 5e-4
+            if elapsed_s >= self._settings.control_at_s:
+                self.phase = Phase.CONTROL
+            elif self._settings.disturb_w and elapsed_s >= self._settings.disturb_at_s:
+                self.phase = Phase.DISTURB
+
+    def _observe(self, snapshot: Snapshot, not_ready: str | None, next_s: float) -> None:
+        settings, fridges = self._settings, snapshot.fridges
+        count = len(fridges.off_time_s[self._watched])
+        needed = math.ceil(settings.known_share * count)
+        known = int(np.isfinite(fridges.off_time_s[self._watched]).sum())
+        self.observed |= known >= needed or snapshot.time_s >= self._observe_until_s
+        if not self.observed:
+            self.waiting = (
+                f"a whole cycle of each fridge: {known} of {count} known, {needed} needed"
+            )
+        elif not fridges.trusted.any():
+            self.waiting = "fresh readings of at least one fridge"
+        else:
+            self.waiting = not_ready or ""
+        self._ready_since_s = math.inf if self.waiting else min(self._ready_since_s, next_s)
+        if next_s >= self._ready_since_s + _STEADY_S:
+            self.phase, self.start_s = Phase.ISLAND, next_s
+
+    def _control(self, snapshot: Snapshot, next_s: float) -> None:
+        settings = self._settings
+        restored_hz = snapshot.nominal_hz - settings.restored_within_hz
+        restored = snapshot.frequency_hz is not None and snapshot.frequency_hz >= restored_hz
+        self.waiting = "" if snapshot.frequency_hz else "a frequency; nothing is shed without one"
+        if (restored and settings.until_restored) or next_s - self.start_s >= self._control_end_s:
+            self.phase, self.released_s, self.waiting = Phase.RELEASE, next_s, ""
+
+    def _release(self, snapshot: Snapshot, next_s: float) -> None:
+        held = np.count_nonzero(snapshot.held)
+        self.waiting = f"{held} shed fridges to rest and restart in turn" if held else ""
+        if next_s - self.released_s >= max(
+            self._settings.settle_s, bool(held) * _LONGEST_RELEASE_S
+        ):
+            self.phase = Phase.STOP

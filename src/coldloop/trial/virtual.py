@@ -1,0 +1,27 @@
+"""An event loop that jumps to its next timer instead of waiting for it."""
+
+import asyncio
+import selectors
+
+
+class _Jumper(selectors.SelectSelector):
+    # From zero: at a wall clock's magnitude, a float cannot hold a short wait and the loop hangs.
+    now_s = 0.0
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        if timeout is None:
+            raise RuntimeError("every task waits and no timer is set; is one doing real I/O?")
+        self.now_s += timeout
+        return []
+
+
+class VirtualLoop(asyncio.SelectorEventLoop):
+    """For code that waits only on timers and on other tasks."""
+
+    def __init__(self) -> None:
+        self._jumper = _Jumper()
+        super().__init__(self._jumper)
+        self._clock_resolution = 1e-6
+
+    def time(self) -> float:
+        return self._jumper.now_s
