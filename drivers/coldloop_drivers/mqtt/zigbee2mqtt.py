@@ -22,6 +22,8 @@ from coldloop_drivers.mqtt.payload import (
 from coldloop_drivers.mqtt.profile import MqttProfile
 
 CACHE_REMEDY = "set advanced.cache_state to false in Zigbee2MQTT"
+_ASSUMED = "coldloop: assumed"
+"""Marks a reply whose state may be the echo of a command."""
 
 
 def names_a_device(name: str) -> bool:
@@ -104,6 +106,7 @@ class Zigbee2Mqtt(Endpoint):
         fresh = dict(message)
         if not retained and fresh.get("state") in self._assumed:
             self._drop_echo(fresh)
+            message[_ASSUMED] = True
         if self._bridge.caches is not False:
             self._drop_repeats(fresh)
         if retained:
@@ -168,15 +171,18 @@ class Zigbee2Mqtt(Endpoint):
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(self.options.timeout_s / 4):
                 await self._reply(is_echo)
-        self._assumed = ()
-        self.link.connection.send(self._get("state"))
-        await self._reply(lambda reply: reply.get("state") == wanted)
+        while True:
+            self.link.connection.send(self._get("state"))
+            if _ASSUMED not in await self._reply(lambda reply: reply.get("state") == wanted):
+                break
         if timer_s is None:
             return
 
         def is_renewed(reply: Document) -> bool:
             least_s = max(1, timer_s - (clock.now() - sent_s) - 2)
             left_s = reply.get("countdown")
+            if self._bridge.caches is False and is_echo(reply):
+                return False
             return isinstance(left_s, float) and least_s <= left_s <= timer_s
 
         self.link.connection.send(self._get("countdown"))

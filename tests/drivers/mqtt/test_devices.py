@@ -114,6 +114,17 @@ async def test_zigbee2mqtt_is_confirmed_without_its_echo(bench):
     assert lab.terminals.switches == [("it", False)]
 
 
+async def test_a_late_echo_confirms_nothing(bench):
+    lab = await bench("z2m-plug", timeout_s=0.6)
+    lab.twin.optimistic, lab.twin.stuck = False, True
+    command = asyncio.create_task(lab.driver.switch_off("it", 180))
+    await lab.readings.next("it", RELAY)  # the driver has stopped waiting for the echo
+    lab.emulator.publish(lab.twin.topic, '{"state":"OFF"}')
+    with pytest.raises(DeviceError, match="did not confirm"):
+        await command
+    assert set(lab.values(RELAY)) == {1}
+
+
 async def test_a_lost_renewal_does_not_close_the_relay(bench):
     lab = await bench("tasmota")
     await lab.driver.switch_off("it", 180)
