@@ -101,18 +101,6 @@ def _config(port: Port, database: Path | None) -> dict[str, Any]:
     }
 
 
-def _ending_with_caller(request: Callable[..., Any]) -> Callable[..., asyncio.Task[Any]]:
-    """zigpy-znp shields a queued frame from cancellation, so a withdrawn OFF would go out late."""
-
-    def start(*arguments: object, **options: object) -> asyncio.Task[Any]:
-        task = asyncio.create_task(request(*arguments, **options))
-        if caller := asyncio.current_task():
-            caller.add_done_callback(lambda _: task.cancel())
-        return task
-
-    return start
-
-
 def _application_class(scheme: str, tap: Tap) -> Any:
     module = importlib.import_module(f"{RADIO_PACKAGES[scheme]}.zigbee.application")
 
@@ -141,7 +129,11 @@ def _application_class(scheme: str, tap: Tap) -> Any:
         def connection_lost(self, exc: Exception | None) -> None:
             tap.lose("the stick is gone")
 
-    class ZnpApplication(Application):
+    return _for_znp(Application) if scheme == "znp" else Application
+
+
+def _for_znp(application: Any) -> Any:
+    class ZnpApplication(application):  # type: ignore[misc]
         async def connect(self) -> None:
             await super().connect()
             self._znp.request_callback_rsp = _ending_with_caller(self._znp.request_callback_rsp)
@@ -151,4 +143,16 @@ def _application_class(scheme: str, tap: Tap) -> Any:
             if self.state.node_info.ieee in self.devices:
                 await super().on_af_message(message)
 
-    return ZnpApplication if scheme == "znp" else Application
+    return ZnpApplication
+
+
+def _ending_with_caller(request: Callable[..., Any]) -> Callable[..., asyncio.Task[Any]]:
+    """zigpy-znp shields a queued frame from cancellation, so a withdrawn OFF would go out late."""
+
+    def start(*arguments: object, **options: object) -> asyncio.Task[Any]:
+        task = asyncio.create_task(request(*arguments, **options))
+        if caller := asyncio.current_task():
+            caller.add_done_callback(lambda _: task.cancel())
+        return task
+
+    return start

@@ -36,14 +36,13 @@ async def test_a_device_of_no_use_is_named_and_left_out(bench, caplog):
     assert "neither a plug nor a thermometer" in caplog.text
 
 
-async def test_a_run_forms_no_network_and_lets_nobody_join(bench, scheme):
-    lab = bench(scheme, plug="zcl-plug")
-    lab.emulator.stick.erase()
-    await lab.start(settle=False)
+async def test_a_run_lets_nobody_join_and_forms_no_network(bench, scheme):
+    lab = await bench(scheme, plug="zcl-plug").start()
+    assert not lab.emulator.network.is_open
     await lab.stop()
+    lab.emulator.stick.erase()
     with pytest.raises(DeviceError, match="no network; run `coldloop pair`"):
         await lab.driver.run()
-    assert not lab.emulator.network.is_open
 
 
 async def test_pairing_forms_a_network_on_a_blank_stick(bench, monkeypatch):
