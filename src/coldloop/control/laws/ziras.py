@@ -24,11 +24,13 @@ class Safeguards(NamedTuple):
 class Verdict(NamedTuple):
     controllability: float
     """The index (12) once this step's switching is done: zero or less when control is lost."""
-    unlock_on: bool
-    """Whether every fridge that is locked on is released."""
-    unlock_off: bool
-    locked_on: float
-    locked_off: float
+    unlock_on: float
+    """1 if every fridge that is locked on is released, else 0."""
+    unlock_off: float
+    estimated_duty: float
+    estimated_on: float
+    """The share thought to be locked on."""
+    estimated_off: float
 
 
 def broadcast(
@@ -61,7 +63,8 @@ def broadcast(
     index = min(can_stop + min(share, 0.0), can_start - max(share, 0.0))
     now = Outlook(plain.duty, locked_on, locked_off, plain.steady_locked, plain.drift)
     order, estimate = vrettos.act(fleet, estimate, pending, now, share)
-    return order, Verdict(index, unlock_on, unlock_off, locked_on, locked_off), estimate
+    verdict = Verdict(index, 1.0 * unlock_on, 1.0 * unlock_off, now.duty, locked_on, locked_off)
+    return order, verdict, estimate
 
 
 def _correction(weights: Array, now: Outlook) -> float:

@@ -1,0 +1,172 @@
+"""A fleet study: the fridges, their controller, what they follow and the grid they are on."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
+
+from coldloop import plugins
+from coldloop.fleet.population import FridgeType
+from coldloop.plant.two_area import TICK_S, TwoAreaSettings
+from coldloop.settings import (
+    Config,
+    NonNegative,
+    Positive,
+    Settings,
+    UserPath,
+    apply_overrides,
+    check,
+    load_config,
+)
+
+MAX_STEPS = 5_000_000
+
+# Read from figure 15 of Vrettos et al. by Tindemans and Strbac, doi:10.5281/zenodo.4114089.
+_HOURLY_OPENINGS = (
+    *(0.0325, 0.0135, 0.0055, 0.0045, 0.0025, 0.0035, 0.0035, 0.0385),
+    *(0.0575, 0.0295, 0.0315, 0.0345, 0.0385, 0.0315, 0.0755, 0.0785),
+    *(0.0285, 0.0285, 0.0375, 0.0825, 0.1405, 0.0825, 0.0715, 0.0475),
+)
+
+
+class ControllerSettings(Settings):
+    """The controller in charge. Each controller's own settings go in a table of its name."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str = "vrettos"
+    """An installed controller."""
+
+    @model_validator(mode="after")
+    def _check_every_table(self) -> Self:
+        for name in {self.name, *(self.model_extra or {})}:
+            self.settings_of(name)
+        return self
+
+    def settings_of(self, name: str) -> Settings:
+        table = (self.model_extra or {}).get(name, {})
+        if not isinstance(table, dict):
+            raise ValueError(f"{name} belongs in the controller's table: [controller.{self.name}]")
+        model: type[Settings] = plugins.load("controllers", name).settings_model
+        return check(model, table, f"[controller.{name}]")
+
+
+class SignalSettings(Settings):
+    """What the fleet is asked to follow."""
+
+    kind: Literal["frequency", "reference"] = "frequency"
+    """Grid frequency, through the reserve's droop; or power as a multiple of its usual mean."""
+    file: UserPath | None = None
+    """A log. Without one: a synthetic frequency, or the test pattern of Tindemans and Strbac."""
+    std_hz: Annotated[float, Field(ge=0, le=1)] = 0.02
+    """The synthetic frequency's standard deviation."""
+    bias_hz: Annotated[float, Field(ge=-5, le=5)] = 0
+    """Added to the synthetic frequency for the first `bias_hours`."""
+    bias_hours: NonNegative = 15
+
+
+class Reserve(Settings):
+    """The response that is promised."""
+
+    nominal_hz: Positive | None = None
+    """By default 50, or 60 if a log is nearer to that."""
+    share: Annotated[float, Field(gt=0, le=1)] = 0.15
+    """The reserve as a share of the fleet's rated power. Keep it below the duty cycle."""
+    full_hz: Positive = 0.2
+    """The deviation that calls all of the reserve."""
+    deadband_hz: NonNegative = 0
+    ramp_s: NonNegative = 0
+    """The time constant with which the fleet takes up a request; 0 for at once."""
+    delay_s: Annotated[float, Field(ge=0, le=3600)] = 0
+    """How late the fridges learn of the signal."""
+
+
+class Doors(Settings):
+    """Door openings, at random times at a rate that follows the hour of the day."""
+
+    openings_per_day: Annotated[float, Field(ge=0, le=1000)] = 0
+    open_s: Annotated[float, Field(gt=0, le=3600)] = 20
+    leak_factor: Annotated[float, Field(ge=1, le=1000)] = 25
+    """How many times faster heat leaks in through an open door."""
+    hourly: Annotated[tuple[NonNegative, ...], Field(min_length=24, max_length=24)] = (
+        _HOURLY_OPENINGS
+    )
+    """Relative rates for the 24 hours. A study starts at midnight."""
+
+    @field_validator("hourly")
+    @classmethod
+    def _not_all_zero(cls, hourly: tuple[float, ...]) -> tuple[float, ...]:
+        if not any(hourly):
+            raise ValueError("give at least one hour a rate above 0")
+        return hourly
+
+
+class Grid(TwoAreaSettings):
+    """Two areas whose frequency answers to the fleet. Each has a fleet of `devices`, scaled up."""
+
+    measurement_s: Annotated[float, Field(ge=TICK_S, le=10)] = 0.1
+    """The time over which a fridge averages frequency (FMT). It acts one step later (PRT)."""
+    other_step_s: Annotated[float, Field(ge=TICK_S, le=60)] | None = None
+    """The step of the second area's fleet, if it differs from `step_s`."""
+    loss_w: float = 3e9
+    """Generation lost at once."""
+    loss_at_s: NonNegative = 300
+    loss_area: Literal[1, 2] = 2
+
+
+class Study(Config):
+    """One simulated fleet."""
+
+    kind: Literal["study"] = "study"
+    devices: Annotated[int, Field(ge=1, le=10**9)] = 10_000
+    hours: Annotated[float, Field(gt=0, le=24 * 366)] | None = None
+    """By default all of a log, a day of synthetic frequency, or the 5 h test pattern."""
+    step_s: Annotated[float, Field(ge=TICK_S, le=600)] = 1
+    """The time between two decisions of a fridge."""
+    precision: Literal["single", "double"] = "single"
+    sampled: Annotated[int, Field(ge=0, le=16)] = 3
+    """How many fridges have their temperature and state kept for every step."""
+    fridges: Annotated[tuple[FridgeType, ...], Field(min_length=1, max_length=1000)]
+    controller: ControllerSettings = Field(default_factory=ControllerSettings)
+    signal: SignalSettings = Field(default_factory=SignalSettings)
+    reserve: Reserve = Field(default_factory=Reserve)
+    doors: Doors = Field(default_factory=Doors)
+    grid: Grid | None = None
+    """Closes the loop. The synthetic signal then sets the load's background swings."""
+
+    @field_validator("controller", mode="before")
+    @classmethod
+    def _by_name(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+    @field_validator("grid")
+    @classmethod
+    def _makes_its_own_frequency(cls, grid: Grid | None, info: ValidationInfo) -> Grid | None:
+        if grid is None:
+            return None
+        signal, doors = info.data.get("signal"), info.data.get("doors")
+        if signal and (signal.file or signal.kind != "frequency"):
+            raise ValueError("a grid makes its own frequency: drop [grid], or the log or reference")
+        if doors and doors.openings_per_day:
+            raise ValueError("door openings are simulated without a grid only: drop one of them")
+        for step_s in (info.data.get("step_s", 1), grid.other_step_s or 1):
+            if abs(step_s / TICK_S - round(step_s / TICK_S)) > 1e-6:
+                raise ValueError(f"make a step of {step_s:g} s a multiple of {TICK_S} s")
+        return grid
+
+    @property
+    def real(self) -> type[np.floating]:
+        return np.float32 if self.precision == "single" else np.float64
+
+
+def load_study(config: Study | str | Path, overrides: Mapping[str, Any] = {}) -> Study:
+    """A study from a path, a bundled name or another study, with dotted keys replaced."""
+    if not isinstance(config, Study):
+        return load_config(Study, config, overrides)
+    if not overrides:
+        return config
+    table = config.model_dump(mode="json", exclude_none=True)
+    apply_overrides(table, overrides)
+    return check(Study, table, "study")

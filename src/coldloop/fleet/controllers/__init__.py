@@ -1,0 +1,1 @@
+"""The bundled fleet controllers: the laws of `coldloop.control.laws`, fitted to the engine."""

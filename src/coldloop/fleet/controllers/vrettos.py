@@ -1,0 +1,132 @@
+"""The Vrettos, Ziras and Andersson controller, its two benchmarks, and a calibrated variant."""
+
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from coldloop.control.laws import ZERO
+from coldloop.control.laws import vrettos as law
+from coldloop.fleet import dice
+from coldloop.fleet.compiled import compiled
+from coldloop.fleet.config import Study
+from coldloop.fleet.controller import Columns, Controller
+from coldloop.fleet.population import Array, Fridges
+from coldloop.settings import NonNegative, Positive, Settings
+
+ORDER_COLUMNS = (*law.Order._fields, "estimated_shift_c")
+
+
+class ThermostatSettings(Settings):
+    resolution_c: NonNegative = 0
+    """The smallest move of a thermostat's limits; 0 for any."""
+    bound_c: Positive = 100
+    """With a resolution: how far a fridge's limits may stray from the fleet's mean shift."""
+
+
+class VrettosSettings(ThermostatSettings):
+    gain_per_s: Annotated[float, Field(ge=0, le=0.01)] = 0.5e-4
+    """The corrective temperature gain."""
+
+
+class Vrettos(Controller):
+    """Switches at random, allowing for surges and lockouts, and moves the thermostats' limits."""
+
+    settings_model: ClassVar[type[Settings]] = VrettosSettings
+
+    def __init__(self, settings: Any, study: Study, sample: Fridges) -> None:
+        super().__init__(settings, study, sample)
+        self.design = self.design_for(sample)
+        self.estimate, self.pending = law.Estimate(), law.nothing_pending(self.design)
+        self.switch = switch_coarsely if settings.resolution_c else switch_finely
+
+    def design_for(self, sample: Fridges) -> law.Design:
+        known = {key: value for key, value in vars(sample).items() if key != "power_w"}
+        return law.design(self.study.step_s, **known)._replace(gain_per_s=self.settings.gain_per_s)
+
+    def orders(self, request: Array, door_duty: Array) -> Columns:
+        table = np.empty((len(request), len(ORDER_COLUMNS)))
+        self.estimate = compiled(_broadcast)(
+            self.design, self.estimate, self.pending, request, door_duty, table
+        )
+        return self.named(ORDER_COLUMNS, table)
+
+    def named(self, names: tuple[str, ...], table: Array) -> Columns:
+        thermostat = {"resolution_c": self.settings.resolution_c, "bound_c": self.settings.bound_c}
+        return dict(zip(names, table.T, strict=True)) | thermostat
+
+    def memory(self, fridges: Fridges, devices: range, rng: np.random.Generator) -> Columns:
+        return {"shift_c": 0.0}
+
+
+class Simple1(Vrettos):
+    """Knows nothing of surges or lockouts, and has no corrective temperature control."""
+
+    settings_model = ThermostatSettings
+
+    def design_for(self, sample: Fridges) -> law.Design:
+        keys = ("room_c", "cold_c", "lower_c", "upper_c", "tau_s")
+        design = law.design(self.study.step_s, **{key: getattr(sample, key) for key in keys})
+        return design._replace(gain_per_s=0.0, follows_duty=False)
+
+
+class Simple2(Simple1):
+    """As `Simple1`, and never moves the thermostats' limits."""
+
+    def design_for(self, sample: Fridges) -> law.Design:
+        return super().design_for(sample)._replace(resets=False)
+
+
+class Calibrated(Vrettos):
+    """Moves the limits as the mixed fleet's energy balance demands."""
+
+    def design_for(self, sample: Fridges) -> law.Design:
+        return super().design_for(sample)._replace(balances_energy=True)
+
+
+def _broadcast(
+    design: law.Design,
+    estimate: law.Estimate,
+    pending: Array,
+    request: Array,
+    door_duty: Array,
+    table: Array,
+) -> law.Estimate:
+    for step in range(len(request)):
+        before_c = estimate.shift_c
+        order, estimate = law.broadcast(design, estimate, pending, request[step], door_duty[step])
+        for column, value in enumerate((*order[:], before_c)):
+            table[step, column] = value
+    return estimate
+
+
+def switch_finely(block: Any, i: int, order: Any, bits: Any) -> bool:
+    return _shifted(block, i, order, law.shift(_order(order), block.held_s[i] > ZERO), bits)
+
+
+def switch_coarsely(block: Any, i: int, order: Any, bits: Any) -> bool:
+    move_c = law.coarse_shift(
+        law.shift(_order(order), block.held_s[i] > ZERO),
+        block.shift_c[i] - order.estimated_shift_c,
+        order.resolution_c,
+        order.bound_c,
+        dice.chance(dice.reroll(bits)),
+    )
+    return _shifted(block, i, order, move_c, bits)
+
+
+def _shifted(block: Any, i: int, order: Any, move_c: float, bits: Any) -> bool:
+    shift_c = block.shift_c[i] + move_c
+    block.shift_c[i] = shift_c
+    return law.switch(
+        _order(order),
+        block.running[i] > ZERO,
+        block.temperature_c[i] - shift_c,
+        block.lower_c[i],
+        block.upper_c[i],
+        dice.chance(bits),
+    )
+
+
+def _order(order: Any) -> law.Order:
+    return law.Order(order.start_chance, order.stop_chance, order.shift_c, order.locked_shift_c)

@@ -1,0 +1,38 @@
+"""Random numbers that depend on seed, device and step alone, never on the order of the work.
+
+A block's key for a step comes from SplitMix64's finaliser; each device's bits come from that key
+by Wellons' lowbias32 hash, which vectorises. These functions are meant to be compiled.
+"""
+
+from typing import Any
+
+from numpy import float32, int32, uint32, uint64
+
+
+def key(seed: int, block: int, step: int) -> Any:
+    """64 bits for one block of devices at one step."""
+    return _mix64(_mix64(_mix64(uint64(seed)) + uint64(block)) + uint64(step))
+
+
+def roll(key: Any, lane: int) -> Any:
+    """32 bits for one device of the block, from the low half of `key`."""
+    return reroll(uint32(uint32(key) + uint32(uint32(lane) * uint32(0x9E3779B9))))
+
+
+def reroll(bits: Any) -> Any:
+    """Another 32 bits, for a device that needs two numbers in one step."""
+    bits = uint32(uint32(bits ^ (bits >> uint32(16))) * uint32(0x7FEB352D))
+    bits = uint32(uint32(bits ^ (bits >> uint32(15))) * uint32(0x846CA68B))
+    return uint32(bits ^ (bits >> uint32(16)))
+
+
+def chance(bits: Any) -> Any:
+    """A number uniform in [0, 1), in steps of 2**-24."""
+    return float32(int32(bits >> uint32(8))) * float32(2**-24)
+
+
+def _mix64(bits: Any) -> Any:
+    bits += uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> uint64(31))

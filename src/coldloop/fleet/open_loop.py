@@ -1,0 +1,64 @@
+"""A fleet that follows a signal which it does not affect."""
+
+import time
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coldloop import plugins
+from coldloop.fleet import shards
+from coldloop.fleet.batch import as_records, sample
+from coldloop.fleet.config import Study
+from coldloop.fleet.controller import Controller
+from coldloop.fleet.kernel import PER_W, POWER
+from coldloop.fleet.population import Array
+from coldloop.fleet.shards import Progress, Shard, Totals
+from coldloop.fleet.signals import Signal, ramped
+
+_SMOOTHING_S = 600
+
+
+def controller_for(study: Study, name: str) -> Controller:
+    kind: type[Controller] = plugins.load("controllers", name)
+    return kind(study.controller.settings_of(name), study, sample(study))
+
+
+def plan(
+    study: Study, signal: Signal, door_duty: Array | None = None
+) -> tuple[Shard, dict[str, Any]]:
+    """The whole fleet as one shard, and the columns that its controller reports."""
+    controller = controller_for(study, study.controller.name)
+    request = signal.request(study.reserve, controller.duty)
+    late = round(study.reserve.delay_s / study.step_s)
+    heard = ramped(np.concatenate([np.zeros(late), request])[: len(request)], study)
+    columns = controller.orders(heard, np.zeros(len(heard)) if door_duty is None else door_duty)
+    shard = shards.whole(study, controller, as_records(study, columns, len(heard)))
+    return shard, {name: columns[name] for name in controller.reported}
+
+
+def left_alone(study: Study, steps: int, luck: int = 0) -> Shard:
+    """The fleet under its thermostats alone."""
+    controller = controller_for(study, "thermostat")
+    columns = controller.orders(np.zeros(steps), np.zeros(steps))
+    return shards.whole(study, controller, as_records(study, columns, steps), luck)
+
+
+def follow(
+    study: Study, signal: Signal, executor: Executor | None, progress: Progress | None
+) -> tuple[Totals, Array, float, dict[str, Any]]:
+    """The controlled fleet's totals, its baseline, the seconds it took and the reported columns."""
+    steps, door_duty, door_w = len(signal.values), None, np.zeros(len(signal.values))
+    if study.doors.openings_per_day:
+        # The forecast comes from another day of the same fridges, as an aggregator's would.
+        history = shards.run(left_alone(study, steps, 1), executor, shards.part_of(progress, 0, 2))
+        window = max(1, round(_SMOOTHING_S / study.step_s))
+        rise = pd.Series(history.sums[:, POWER] - history.mean)
+        door_w = rise.rolling(window, center=True, min_periods=1).mean().to_numpy() / PER_W
+        door_duty, progress = door_w * PER_W / history.rated, shards.part_of(progress, 1, 2)
+    plan(study, Signal(signal.values[:1], "", signal.nominal_hz))[0].compile()
+    started = time.perf_counter()
+    shard, reported = plan(study, signal, door_duty)
+    totals = shards.run(shard, executor, progress)
+    return totals, totals.mean / PER_W + door_w, time.perf_counter() - started, reported

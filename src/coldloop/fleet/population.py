@@ -1,0 +1,205 @@
+"""Fridge types, whose parameters are numbers or distributions, and fleets drawn from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, model_validator
+
+from coldloop.control.laws.thermostat import cycle_s
+from coldloop.settings import NonNegative, Positive, Settings
+
+Array = NDArray[np.float64]
+
+_SIGMAS = 3
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Normal(Settings):
+    """A normal distribution, clipped at three standard deviations."""
+
+    mean: float
+    std: NonNegative
+
+
+def _distribution(value: Any) -> Any:
+    if isinstance(value, dict):
+        return Normal.model_validate(value)
+    numbers = value if isinstance(value, tuple) else (value, value)
+    if value is None or isinstance(value, Normal):
+        return value
+    if len(numbers) != 2 or not all(_is_number(number) for number in numbers):
+        raise ValueError("write a number, a range such as [1, 2], or {mean = 1, std = 0.1}")
+    if numbers[0] > numbers[1]:
+        raise ValueError(f"write the lower value first: [{numbers[1]}, {numbers[0]}]")
+    return value
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
+
+
+Value = float | tuple[float, float] | Normal
+Distribution = Annotated[Value, BeforeValidator(_distribution)]
+Alternative = Annotated[Value | None, BeforeValidator(_distribution)]
+
+# The kernel adds power and temperature as 32-bit integers, which sets the outer limits.
+_LIMITS = {
+    "power_w": (1, 10_000),
+    "room_c": (-100, 100),
+    "lower_c": (-100, 100),
+    "upper_c": (-100, 100),
+    "setpoint_c": (-100, 100),
+    "band_c": (0.01, 100),
+    "tau_s": (10, 1e7),
+    "leak_per_s": (1e-7, 0.1),
+    "cold_c": (-1500, 100),
+    "cooling_c_per_j": (1e-10, 1),
+    "surge": (0, 2),
+    "surge_s": (0, 3600),
+    "lock_on_s": (0, 3600),
+    "lock_off_s": (0, 3600),
+}
+_EITHER = (
+    (("lower_c", "upper_c"), ("setpoint_c", "band_c")),
+    (("tau_s",), ("leak_per_s",)),
+    (("cold_c",), ("cooling_c_per_j",)),
+)
+
+
+class FridgeType(Settings):
+    """A kind of fridge. A value is a number, a uniform range [a, b] or {mean = m, std = s}."""
+
+    name: str = ""
+    weight: Positive = 1
+    """This type's part of the fleet, relative to the other types."""
+    power_w: Distribution
+    """The running compressor's power."""
+    room_c: Distribution
+    lower_c: Alternative = None
+    """The thermostat's limits; or give `setpoint_c` and `band_c`."""
+    upper_c: Alternative = None
+    setpoint_c: Alternative = None
+    band_c: Alternative = None
+    tau_s: Alternative = None
+    """The time constant RC; or give `leak_per_s`, its inverse."""
+    leak_per_s: Alternative = None
+    cold_c: Alternative = None
+    """Where the temperature would end if the compressor never stopped."""
+    cooling_c_per_j: Alternative = None
+    """Instead of `cold_c`: the coefficient of performance over the heat capacity."""
+    surge: Distribution = 0.0
+    """Extra power at a start, as a share of `power_w`. It fades linearly over `surge_s`."""
+    surge_s: Distribution = 0.0
+    lock_on_s: Distribution = 0.0
+    """The compressor's minimum running time."""
+    lock_off_s: Distribution = 0.0
+
+    @model_validator(mode="after")
+    def _can_cycle(self) -> Self:
+        spans = {key: _span(value) for key in _LIMITS if (value := getattr(self, key)) is not None}
+        for one, other in _EITHER:
+            if tuple(key for key in one + other if key in spans) not in (one, other):
+                raise ValueError(f"give either {' and '.join(one)} or {' and '.join(other)}")
+        for key, (low, high) in spans.items():
+            least, most = _LIMITS[key]
+            if low < least or high > most:
+                raise ValueError(
+                    f"{key} reaches from {low:g} to {high:g}; keep it within {least:g} to {most:g}"
+                )
+        corners = np.meshgrid(*spans.values())
+        worst = _physics(dict(zip(spans, corners, strict=True)))
+        for warmer, colder in (
+            ("room_c", "upper_c"),
+            ("upper_c", "lower_c"),
+            ("lower_c", "cold_c"),
+        ):
+            if np.any(worst[warmer] <= worst[colder]):
+                raise ValueError(
+                    f"some of these fridges would never cycle: keep {warmer} above {colder}"
+                )
+        return self
+
+    def reaches(self, key: str) -> float:
+        """The highest value that `key` can take."""
+        return _span(getattr(self, key))[1]
+
+
+def _span(value: Value) -> tuple[float, float]:
+    if isinstance(value, Normal):
+        return value.mean - _SIGMAS * value.std, value.mean + _SIGMAS * value.std
+    return value if isinstance(value, tuple) else (value, value)
+
+
+def _physics(given: dict[str, Array]) -> dict[str, Array]:
+    """The parameters in the one form that the engine uses."""
+    values = dict(given)
+    if "band_c" in values:
+        middle_c, half_c = values.pop("setpoint_c"), values.pop("band_c") / 2
+        values |= {"lower_c": middle_c - half_c, "upper_c": middle_c + half_c}
+    if "leak_per_s" in values:
+        values["tau_s"] = 1 / values.pop("leak_per_s")
+    if "cooling_c_per_j" in values:
+        depth_c = values.pop("cooling_c_per_j") * values["power_w"] * values["tau_s"]
+        values["cold_c"] = values["room_c"] - depth_c
+    return values
+
+
+@dataclass(frozen=True)
+class Fridges:
+    """Drawn fridges: each field holds a value for every fridge."""
+
+    power_w: Array
+    room_c: Array
+    cold_c: Array
+    lower_c: Array
+    upper_c: Array
+    tau_s: Array
+    surge: Array
+    surge_s: Array
+    lock_on_s: Array
+    lock_off_s: Array
+
+    def __len__(self) -> int:
+        return len(self.power_w)
+
+    def cycle_s(self) -> tuple[Array, Array]:
+        """The ON and OFF times under the thermostat alone."""
+        return cycle_s(self.room_c, self.cold_c, self.lower_c, self.upper_c, self.tau_s)
+
+    def mean_power_w(self) -> Array:
+        """The mean power under the thermostat alone, start-up surge included."""
+        on_s, off_s = self.cycle_s()
+        surging_s = np.minimum(self.surge_s, on_s)
+        surge_s = self.surge * surging_s * (1 - surging_s / np.maximum(2 * self.surge_s, 1e-9))
+        return self.power_w * (on_s + surge_s) / (on_s + off_s)
+
+
+def draw(types: Sequence[FridgeType], devices: range, rng: np.random.Generator | None) -> Fridges:
+    """The fridges with these numbers; without `rng`, each is the median of its type."""
+    weights = np.cumsum([kind.weight for kind in types])
+    # The golden ratio spreads the types evenly over any run of numbers.
+    places = np.arange(devices.start, devices.stop) * _GOLDEN % 1 * weights[-1]
+    chosen = np.searchsorted(weights, places, side="right")
+    fields = {key: np.empty(len(devices)) for key in Fridges.__dataclass_fields__}
+    for index in np.unique(chosen):
+        members = np.flatnonzero(chosen == index)
+        given = {
+            key: _sample(value, len(members), rng)
+            for key in _LIMITS
+            if (value := getattr(types[index], key)) is not None
+        }
+        for key, values in _physics(given).items():
+            fields[key][members] = values
+    return Fridges(**fields)
+
+
+def _sample(value: Value, count: int, rng: np.random.Generator | None) -> Array:
+    low, high = _span(value)
+    if rng is None or low == high:
+        return np.full(count, (low + high) / 2)
+    if isinstance(value, Normal):
+        return np.clip(rng.normal(value.mean, value.std, count), low, high)
+    return rng.uniform(low, high, count)

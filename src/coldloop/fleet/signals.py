@@ -1,0 +1,114 @@
+"""What a fleet follows: a log or a generated signal, with a value for each step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coldloop.control.laws.droop import activation
+from coldloop.errors import InputError
+from coldloop.fleet.compiled import compiled
+from coldloop.fleet.config import MAX_STEPS, Reserve, Study
+from coldloop.fleet.population import Array
+
+# The synthetic grid settles within the first time; secondary control pulls it back in the second.
+_SETTLING_S, _RESTORING_S = 400.0, 3600.0
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A frequency or a reference, held through each step."""
+
+    values: Array
+    origin: str
+    nominal_hz: float | None
+    """None for a reference."""
+    warnings: tuple[str, ...] = ()
+
+    def request(self, reserve: Reserve, duty: float) -> Array:
+        """The wanted change of power, as a share of the fleet's rating."""
+        if self.nominal_hz is None:
+            return (self.values - 1) * duty
+        return droop(self.values - self.nominal_hz, reserve)
+
+
+def droop(deviation_hz: Array, reserve: Reserve) -> Array:
+    called: Array = activation(deviation_hz, reserve.full_hz, reserve.deadband_hz)
+    return reserve.share * called
+
+
+def signal_for(study: Study) -> Signal:
+    if study.signal.kind == "reference":
+        time_s = step_times_s(study, 5)
+        return Signal(reference_pattern(time_s), "test pattern of Tindemans and Strbac", None)
+    nominal_hz = study.reserve.nominal_hz or 50.0
+    deviation_hz = synthetic_deviation_hz(study, step_times_s(study, 24))
+    return Signal(nominal_hz + deviation_hz, "synthetic frequency", nominal_hz)
+
+
+def given_frequency(study: Study, frequency_hz: Array, origin: str) -> Signal:
+    """A frequency with a value for each of the study's steps, checked against the nominal."""
+    if frequency_hz.ndim != 1 or not len(frequency_hz) or not np.isfinite(frequency_hz).all():
+        raise InputError(f"{origin}: give one finite frequency for each step")
+    typical_hz = float(np.median(frequency_hz))
+    nominal_hz = study.reserve.nominal_hz or (60.0 if typical_hz > 55 else 50.0)
+    if abs(typical_hz / nominal_hz - 1) > 0.08:
+        raise InputError(
+            f"{origin}: the frequency is about {typical_hz:.4g} Hz, far from {nominal_hz:g} Hz; "
+            "check its unit, or set reserve.nominal_hz"
+        )
+    return Signal(frequency_hz, origin, nominal_hz)
+
+
+def step_times_s(study: Study, default_hours: float) -> Array:
+    """The start of each step."""
+    hours = study.hours or default_hours
+    steps = max(1, round(hours * 3600 / study.step_s))
+    if steps > MAX_STEPS:
+        raise InputError(
+            f"{hours:g} hours at {study.step_s:g} s is {steps:,} steps, and the limit is "
+            f"{MAX_STEPS:,}; shorten hours or lengthen step_s"
+        )
+    return np.arange(steps) * float(study.step_s)
+
+
+def reference_pattern(time_s: Array) -> Array:
+    """An hour each of rest, sine, square wave, sawtooth and rest, repeated; it moves every 10 s."""
+    held_s = (time_s + 1e-6) // 10 * 10 % 18_000
+    phase = held_s % 1800 / 1800
+    shapes = [0, np.sin(2 * np.pi * phase), np.where(phase < 0.5, 1, -1), 2 * phase - 1, 0]
+    return 1 + 0.3 * np.asarray(np.choose((held_s // 3600).astype(int), shapes), float)
+
+
+def synthetic_deviation_hz(study: Study, time_s: Array) -> Array:
+    """Noise with about the spread and roughness of Continental Europe's frequency, plus a bias."""
+    seconds = int(time_s[-1]) + 2
+    kicks = np.random.default_rng([study.seed, 3]).standard_normal(seconds)
+    wander = compiled(_wander)(kicks * study.signal.std_hz * np.sqrt(2 / _SETTLING_S))
+    bias_hz = study.signal.bias_hz * (time_s < study.signal.bias_hours * 3600)
+    return np.asarray(np.interp(time_s, np.arange(seconds), wander) + bias_hz)
+
+
+def _wander(kicks: Array) -> Array:
+    wander = np.zeros_like(kicks)
+    restoring = 0.0
+    for second in range(1, len(kicks)):
+        before = wander[second - 1]
+        restoring += before / _RESTORING_S
+        wander[second] = before - (before + restoring) / _SETTLING_S + kicks[second]
+    return wander
+
+
+def ramped(request: Array, study: Study, before: float = 0.0) -> Array:
+    """The request as the fleet takes it up, starting from `before`."""
+    if study.reserve.ramp_s <= study.step_s:
+        return request
+    smooth: Array = compiled(_lag)(request, study.step_s / study.reserve.ramp_s, before)
+    return smooth
+
+
+def _lag(values: Array, share: float, level: float) -> Array:
+    lagged = np.empty_like(values)
+    for step in range(len(values)):
+        level += (values[step] - level) * share
+        lagged[step] = level
+    return lagged
