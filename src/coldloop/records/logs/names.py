@@ -1,0 +1,174 @@
+"""What the words in a column's name say, in the languages in which logs commonly come."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from coldloop.devices import Quantity
+
+
+class Unit(NamedTuple):
+    """A value times `scale`, plus `offset`, is in Hz, W or deg C."""
+
+    quantity: Quantity
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+UNITS = {
+    "Hz": Unit(Quantity.FREQUENCY),
+    "mHz": Unit(Quantity.FREQUENCY, 1e-3),
+    "pu": Unit(Quantity.FREQUENCY),
+    "W": Unit(Quantity.POWER),
+    "mW": Unit(Quantity.POWER, 1e-3),
+    "kW": Unit(Quantity.POWER, 1e3),
+    "MW": Unit(Quantity.POWER, 1e6),
+    "C": Unit(Quantity.TEMPERATURE),
+    "F": Unit(Quantity.TEMPERATURE, 5 / 9, -160 / 9),
+    "K": Unit(Quantity.TEMPERATURE, 1.0, -273.15),
+}
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_SPELLINGS = {
+    spelling: unit
+    for unit, spellings in {
+        "Hz": "hz hertz",
+        "mHz": "mhz millihertz",
+        "pu": "pu perunit",
+        "W": "w watt watts",
+        "mW": "milliwatt milliwatts",
+        "kW": "kw kilowatt kilowatts",
+        "MW": "megawatt megawatts",
+        "C": "c degc celsius",
+        "F": "f degf fahrenheit",
+        "K": "k kelvin",
+    }.items()
+    for spelling in spellings.split()
+}
+_QUANTITIES = {
+    Quantity.REQUEST: r"request(ed)?",
+    Quantity.FREQUENCY: r"\w*(freq|frekven|frecuen|taajuus)\w*",
+    Quantity.TEMPERATURE: r"temp[cf]?|tmp|\w*temperat\w*|lampotila",
+    Quantity.POWER: r"(a|act|active|real)?power|pwr|wattage|\w*(leistung|effekt)|puissance"
+    r"|poten[cz]i?a|vermogen|teho",
+    Quantity.RELAY: r"[ck]ompress(o|eu)r|verdichter|cooling",
+}
+_LETTERS = {"f": Quantity.FREQUENCY, "p": Quantity.POWER, "t": Quantity.TEMPERATURE}
+VOLTAGE = _set("voltage volt volts vrms spannung tension spaending")
+_OTHER_QUANTITIES = _set(
+    "energy energie energi wh kwh mwh today yesterday factor pf leistungsfaktor apparent reactive "
+    "blindleistung scheinleistung va var kva kvar amps humidity pressure rssi linkquality rocof "
+    "angle set setpoint setting target soll sollwert solltemperatur consigne threshold limit "
+    "outage behavior count counter calibration dew dewpoint color colour cpu cost price percent"
+)
+_OTHER_UNLESS_NAMED = VOLTAGE | _set("current battery light vcc index id no nr row table")
+_CHIP = re.compile(r"(device|internal|chip|esp ?\d*) temperature")
+TIME = _set(
+    "time timestamp datetime date stamp ts dtm epoch unix unixtime utc elapsed millis seconds secs "
+    "minutes hours zeit zeitstempel zeitpunkt uhrzeit datum temps heure horodate horodatage tid "
+    "tidspunkt dato tijd fecha hora tiempo aika changed updated"
+)
+LABEL = _set(
+    "entity field measurement name device sensor quantity variable metric parameter topic tag tags "
+    "channel series fridge plug meter appliance gerat statistic"
+)
+VALUE = _set("value state val reading mean wert messwert valeur vaerdi varde verdi valor waarde")
+UNIT = _set("unit units uom einheit unite enhed enhet")
+SWITCH = _set("relay switch output state on")
+
+
+def folded(text: str) -> str:
+    """Text with no accents, and with the degree sign spelled out."""
+    text = re.sub(r"[°º˚]\s*", " deg", text.replace("℃", "°C").replace("℉", "°F"))
+    letters = unicodedata.normalize("NFKD", text.replace("æ", "ae").replace("Æ", "AE"))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _parts(name: str) -> list[str]:
+    text = re.sub(r"(?i)\b(p\.u\b\.?|per[ _-]unit)", "pu", folded(name))
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z]{2})", " ", text)
+    return re.findall(r"[^\W\d_]+|\d+", text)
+
+
+def words(name: str) -> list[str]:
+    """`AnalyzerL1Frequency` as analyzer, l, 1, frequency."""
+    return [part.lower() for part in _parts(name)]
+
+
+def has(name: str, vocabulary: frozenset[str]) -> bool:
+    return not vocabulary.isdisjoint(words(name))
+
+
+def unit_named(text: str) -> str | None:
+    """The key in `UNITS`. Only its letter case tells a milliwatt from a megawatt."""
+    text = re.sub(r"[\s.()\[\]_-]", "", folded(text))
+    return text if text in UNITS else _SPELLINGS.get(text.lower())
+
+
+class Meaning(NamedTuple):
+    """What a name says of its values."""
+
+    quantity: Quantity | None = None
+    unit: str | None = None
+    hinted: Quantity | None = None
+    """What a lone letter such as `f` suggests."""
+    foreign: bool = False
+    """Whether it names something else: energy, voltage, a set point."""
+    owner: str = ""
+    """The words that remain, which may name a device."""
+
+
+def meaning(name: str) -> Meaning:
+    parts, lower = _parts(name), words(name)
+    named = {
+        word: quantity
+        for word in lower
+        for quantity, pattern in reversed(_QUANTITIES.items())
+        if re.fullmatch(pattern, word)
+    }
+    # The last word decides, as in "power plug temperature", unless it only qualifies the first.
+    ranked = sorted(reversed(named.values()), key=_rank)
+    quantity = ranked[0] if ranked else None
+    unit = _stated_unit(name, parts, quantity)
+    if unit and quantity in (None, Quantity.RELAY):
+        quantity = UNITS[unit].quantity
+    last = next((word for word in reversed(lower) if not word.isdigit()), "")
+    if (
+        has(name, _OTHER_QUANTITIES)
+        or _CHIP.search(" ".join(lower))
+        or re.search(r"[(\[]\s*(%|m?[AV])\s*[)\]]", name)
+        or (last in _OTHER_UNLESS_NAMED and not unit)
+    ):
+        return Meaning(foreign=True)
+    known = {*named, *_SPELLINGS, *VALUE, "sensor"} - {"c", "f", "k"}
+    owner = [word for word in lower if word not in known]
+    if unit and owner and unit_named(owner[-1]) == unit:
+        owner.pop()
+    return Meaning(quantity, unit, _LETTERS.get(last), False, " ".join(owner))
+
+
+def _rank(quantity: Quantity) -> int:
+    return {Quantity.REQUEST: -1, Quantity.RELAY: 1}.get(quantity, 0)
+
+
+def _stated_unit(name: str, parts: list[str], quantity: Quantity | None) -> str | None:
+    measured = Quantity.POWER if quantity is Quantity.REQUEST else quantity
+    bracketed = re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)
+    glued = re.findall(r"(?i)temp([cf])\b", name)
+    for text in (*bracketed, *glued, *reversed(parts)):
+        unit = unit_named(text) or ("mw" if text in ("mw", "Mw") else None)
+        if unit == "mw" and measured is Quantity.POWER:
+            return unit
+        if unit not in UNITS:
+            continue
+        # A lone C, F or K is a unit only at the end of a temperature's name, or in brackets.
+        lone = len(text) == 1 and text not in (*bracketed, *glued)
+        if lone and (text != parts[-1] or (unit != "W" and measured is not Quantity.TEMPERATURE)):
+            continue
+        if measured in (None, Quantity.RELAY, UNITS[unit].quantity):
+            return unit
+    return None

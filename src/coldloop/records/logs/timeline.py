@@ -1,0 +1,291 @@
+"""Which columns of a table give the time, and what time each row has."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from coldloop.control.snapshot import Floats
+from coldloop.errors import InputError
+from coldloop.records.logs import names, zones
+from coldloop.records.logs.grid import Flags, Ints
+from coldloop.records.logs.layout import Kind, Table, counted
+from coldloop.records.logs.numbers import read_numbers
+from coldloop.records.logs.settings import LogSettings
+from coldloop.records.logs.stamps import DAY, NO_TIME, SECOND, Stamps, add, calendar, read_stamps
+
+_SECONDS_IN = {
+    word: seconds
+    for seconds, spellings in {
+        1e-6: "us micros microseconds",
+        1e-3: "ms millis msec milliseconds",
+        1.0: "s sec secs second seconds sek sekunden",
+        60.0: "min mins minute minutes minuten",
+        3600.0: "h hr hrs hour hours stunden",
+        86400.0: "d day days tage",
+    }.items()
+    for word in spellings.split()
+}
+_DATE_WORDS = frozenset({"date", "datum", "dato", "fecha", "datetime"})
+_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_SERIAL_OF_1970 = 25569
+_YEAR = 365 * DAY
+
+
+@dataclass
+class Timeline:
+    """The time of each row of a table."""
+
+    stamps: Stamps
+    columns: list[int]
+    zone: ZoneInfo | None = None
+    """Of the stamps that name none."""
+    zone_is_certain: bool = True
+    """If not, it only tells when the clocks change."""
+
+    def of_series(self, rows: Ints, notes: list[str]) -> tuple[Ints, Ints]:
+        """The rows of one series, turned round if the newest is first, and their even time."""
+        time = self.stamps.time[rows]
+        if zones.is_newest_first(time):
+            rows, time = rows[::-1], time[::-1].copy()
+        if self.zone and (local := ~self.stamps.zoned[rows]).any():
+            time[local] = zones.to_utc(time[local], self.zone, notes)
+        return rows, time
+
+    def moment(self, time: int) -> datetime | None:
+        if not self.stamps.dated:
+            return None
+        zone: tzinfo | None = self.zone or (UTC if self.stamps.zoned.any() else None)
+        moment = zones.as_datetime(time, zone)
+        if not self.zone_is_certain:
+            return moment.replace(tzinfo=None)
+        return moment.astimezone(UTC) if zone else moment
+
+
+def read_timeline(
+    table: Table, settings: LogSettings, usually_day_first: bool | None, notes: list[str]
+) -> Timeline:
+    timeline = (
+        _written(table, settings, usually_day_first, notes)
+        or _in_parts(table)
+        or _counted(table, settings, notes)
+        or _by_period(table, settings)
+    )
+    stamps = timeline.stamps
+    _drop_untimed(table, timeline, notes)
+    valid = stamps.time != NO_TIME
+    if not valid.any():
+        raise InputError("no row has a valid time; write the times like 2024-01-31 12:00:00")
+    if not stamps.dated or stamps.zoned[valid].all():
+        return timeline
+    if settings.timezone:
+        timeline.zone = ZoneInfo(settings.timezone)
+    elif stamps.zoned[valid].any():
+        odd = valid & (stamps.zoned != stamps.zoned[valid.argmax()])
+        raise InputError(
+            f"{table.line(odd.argmax())}: some stamps name their zone and some do not; "
+            "give --timezone for those that do not"
+        )
+    elif any(names.words(table.names[c])[-1:] in (["utc"], ["gmt"]) for c in timeline.columns):
+        stamps.zoned[:] = True
+    elif zone := zones.guess_zone(stamps.time[valid]):
+        timeline.zone, timeline.zone_is_certain = zone, zone.key in zones.TELLING_ZONES
+        notes.append(
+            f"the stamps jump by an hour where the clocks change in {zone.key}; assumed such "
+            "daylight saving time; otherwise give --timezone"
+        )
+    return timeline
+
+
+def _written(
+    table: Table, settings: LogSettings, usually_day_first: bool | None, notes: list[str]
+) -> Timeline | None:
+    """From text: a stamp, a date and a time of day, or a time of day alone."""
+    found, remarks = {}, {column: list[str]() for column in table.columns(Kind.STAMP, Kind.CLOCK)}
+    for column, said in list(remarks.items())[:8]:
+        found[column] = read_stamps(table.grid, column, settings.day_first, said, usually_day_first)
+    dates = [column for column in found if found[column].dated]
+    clock = next((column for column in found if not found[column].dated), None)
+    if dates:
+        date = dates[0] if len(dates) == 1 else max(dates, key=lambda c: _merit(found[c]))
+        notes.extend(remarks[date])
+        stamps = found[date]
+        if clock is None or (stamps.time[stamps.time != NO_TIME] % DAY).any():
+            return Timeline(stamps, [date])
+        return Timeline(
+            Stamps(add(stamps.time, found[clock].time), found[clock].zoned), [date, clock]
+        )
+    if clock is None:
+        return None
+    stamps = found[clock]
+    for column in table.columns(Kind.NUMBER):
+        if names.has(table.names[column], _DATE_WORDS):
+            days = _whole_days(read_numbers(table.grid, column).values)
+            return Timeline(Stamps(add(days, stamps.time), stamps.zoned), [column, clock])
+    valid = stamps.time != NO_TIME
+    time = stamps.time[valid]
+    if not len(time):
+        return None
+    first = table.grid.cells(int(valid.argmax()))[clock]
+    if first.count(":") == 1 and (time > DAY).any():
+        raise InputError(
+            f"{first!r} may be hours and minutes, or minutes and seconds; write times as hh:mm:ss"
+        )
+    steps = np.diff(time, prepend=time[0])
+    if time.max() <= DAY:
+        stamps.time[valid] += DAY * np.cumsum((steps < -DAY // 2) * 1 - (steps > DAY * 0.9))
+    notes.append("the times have no date; assumed that no whole day is missing")
+    return Timeline(stamps, [clock])
+
+
+def _merit(stamps: Stamps) -> tuple[int, bool]:
+    """The rows' own time changes most often. The start of an export's window never does."""
+    return int(np.count_nonzero(np.diff(stamps.time))), bool(stamps.zoned.any())
+
+
+def _whole(values: Floats, scale: float) -> Ints:
+    """Values times a scale, or `NO_TIME` where that is no time within three centuries of 1970."""
+    scaled = np.round(values * scale)
+    valid = np.abs(scaled) < 300 * _YEAR
+    return np.where(valid, np.where(valid, scaled, 0).astype(np.int64), NO_TIME)
+
+
+def _whole_days(values: Floats) -> Ints:
+    """Dates written as 20240131, or as a spreadsheet's serial number."""
+    number = np.clip(np.nan_to_num(values), 0, 1e9).astype(np.int64)
+    compact = calendar(number // 10000, number // 100 % 100, number % 100)
+    return np.where(number > 1e7, compact, _whole(np.floor(values) - _SERIAL_OF_1970, DAY))
+
+
+def _in_parts(table: Table) -> Timeline | None:
+    """From columns named year, month, day, hour and so on."""
+    lower = [name.lower() for name in table.names]
+    if not set(_PARTS[:4]) <= set(lower):
+        return None
+    columns = [lower.index(part) for part in _PARTS if part in lower]
+    parts = [read_numbers(table.grid, column).values for column in columns]
+    time = calendar(*(np.clip(np.nan_to_num(part), 0, 9999).astype(np.int64) for part in parts[:3]))
+    for part, column in zip(parts[3:], columns[3:], strict=True):
+        time = add(time, _whole(part, _SECONDS_IN[lower[column]] * SECOND))
+    return Timeline(Stamps(time, np.zeros(len(time), bool)), columns)
+
+
+def is_time_name(name: str) -> bool:
+    words = names.words(name)
+    if len(words) <= 2 and words and set(words) <= {"t", *_SECONDS_IN}:
+        return True
+    return names.has(name, names.TIME) and names.meaning(name).quantity is None
+
+
+def _counted(table: Table, settings: LogSettings, notes: list[str]) -> Timeline | None:
+    """From numbers: since 1970, since the start, or a spreadsheet's serial days."""
+    numeric = table.columns(Kind.NUMBER)
+    named = [column for column in numeric if is_time_name(table.names[column])]
+    unnamed = [column for column in numeric if not table.names[column]]
+    found = []
+    for column in (named or unnamed)[:8] if len(numeric) > 1 else []:
+        values, said = read_numbers(table.grid, column).values, list[str]()
+        known = values[~np.isnan(values)]
+        steps = np.diff(known)
+        ordered = len(steps) and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9 and steps.any()
+        lone_letter = table.names[column].lower() == "t"
+        if not len(known) or (not ordered and (lone_letter or not named)):
+            continue
+        stamps = _from_numbers(values, table.names[column], said)
+        rises = column == numeric[0] and (steps > 0).mean() > 0.9 if not named else True
+        # A column with a header but no name of its own is a data frame's row number.
+        if stamps.dated or named or (rises and not settings.period_s and not table.has_header):
+            found.append((stamps, column, said))
+    if not found:
+        return None
+    stamps, column, said = max(found, key=lambda one: one[0].dated)
+    notes.extend(f"{table.title(column)}: {note}" for note in said)
+    if not stamps.dated or stamps.zoned.any():
+        return Timeline(stamps, [column])
+    for other, fraction in ((c, read_numbers(table.grid, c).values) for c in named if c != column):
+        if not (stamps.time[stamps.time != NO_TIME] % DAY).any() and not (fraction > 1).any():
+            stamps.time = add(stamps.time, _round_serial(_whole(fraction, DAY)))
+            return Timeline(stamps, [column, other])
+    return Timeline(stamps, [column])
+
+
+def _from_numbers(values: Floats, name: str, notes: list[str]) -> Stamps:
+    known = values[~np.isnan(values)]
+    middle, steps = float(np.median(known)), np.abs(np.diff(known))
+    step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
+    unit_s = next((_SECONDS_IN[w] for w in reversed(names.words(name)) if w in _SECONDS_IN), None)
+    wall, utc = np.zeros(len(values), bool), np.ones(len(values), bool)
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 6e8 < middle / per_second < 4e9 and not (per_second == 1 and unit_s not in (None, 1)):
+            return Stamps(_whole(values, SECOND / per_second), utc)
+    if 1.97e13 < middle < 2.2e13:  # 20240131120000
+        clock = values % 1e6
+        seconds = clock // 1e4 * 3600 + clock // 100 % 100 * 60 + clock % 100
+        return Stamps(add(_whole_days(values // 1e6), _whole(seconds, SECOND)), wall)
+    # As seconds, such steps would be a fast recorder's, but one with a round rate.
+    odd_rate = 0 < step < 0.005 or any(abs(step * 1440 / m - 1) < 1e-3 for m in (10, 15, 30, 60))
+    if 30000 < middle < 70000 and not unit_s and (odd_rate or names.has(name, _DATE_WORDS)):
+        notes.append("read as a spreadsheet's serial dates")
+        return Stamps(_round_serial(_whole(values - _SERIAL_OF_1970, DAY)), wall)
+    if not unit_s:
+        notes.append("assumed to be the time in seconds; otherwise name it like time_ms")
+    return Stamps(_whole(values, (unit_s or 1) * SECOND), wall, dated=False)
+
+
+def _round_serial(time: Ints) -> Ints:
+    """A fraction of a day seldom hits the second, or the millisecond, that it stands for."""
+    valid = time != NO_TIME
+    near_seconds = (np.abs((time[valid] + SECOND // 2) % SECOND - SECOND // 2) < SECOND // 20).all()
+    fast = len(np.unique(np.round(time[valid] / SECOND))) < len(np.unique(time[valid]))
+    unit = SECOND if near_seconds and not fast else SECOND // 1000
+    return np.where(valid, (time + unit // 2) // unit * unit, NO_TIME)
+
+
+def _by_period(table: Table, settings: LogSettings) -> Timeline:
+    """Every line counts, an empty one too, from the first that holds a number to the last."""
+    if not settings.period_s:
+        raise InputError(
+            "has no time column that can be read; give the seconds between rows with --period, "
+            "or write the times like 2024-01-31 12:00:00"
+        )
+    rows = table.grid.rows
+    filled: Flags = np.zeros(rows, bool)
+    for column in table.columns(Kind.NUMBER):
+        filled |= ~np.isnan(read_numbers(table.grid, column).values)
+    counts = np.arange(rows) < rows - filled[::-1].argmax()
+    if len(table.kinds) > 1 or (table.grid.blank[1::2].all() and rows > 3):
+        counts &= ~table.grid.blank  # here an empty line is no empty cell
+    time = _whole(np.where(counts, np.cumsum(counts) - 1, np.nan), settings.period_s * SECOND)
+    return Timeline(Stamps(time, np.zeros(rows, bool), dated=False), [])
+
+
+def _drop_untimed(table: Table, timeline: Timeline, notes: list[str]) -> None:
+    grid, time = table.grid, timeline.stamps.time
+    untimed = np.flatnonzero((time == NO_TIME) & ~grid.blank)
+    lines = {row: cells for row in untimed[:1000].tolist() if any(cells := grid.cells(row))}
+    for row, cells in lines.items():
+        if {table.names[c] for c in timeline.columns if table.names[c]} & set(cells) and (
+            cells != table.names
+        ):
+            raise InputError(f"{table.line(row)} begins a table with other columns; split the file")
+    if lines:
+        row, cells = next(iter(lines.items()))
+        count = len(lines) + len(untimed[1000:])
+        notes.append(
+            f"dropped {counted(count, 'line')} with no valid time, from {table.line(row)}: "
+            f"{' '.join(cells).strip()[:40]!r}"
+        )
+    if (overfull := grid.overfull & (time != NO_TIME)).any():
+        notes.append(
+            f"dropped {counted(overfull.sum(), 'row')} with too many cells, "
+            f"from {table.line(overfull.argmax())}"
+        )
+        time[overfull] = NO_TIME
+    unset = (time != NO_TIME) & (time < _YEAR)
+    if timeline.stamps.dated and unset.any() and time.max() > 20 * _YEAR:
+        notes.append(
+            f"dropped {counted(unset.sum(), 'row')} stamped by a clock that was not set, "
+            f"from {table.line(unset.argmax())}"
+        )
+        time[unset] = NO_TIME
