@@ -101,7 +101,7 @@ class Bus:
         self._asked: dict[int, tuple[_Exchange, Sent]] = {}
         self._changed = asyncio.Event()
         self._connection = self._new_connection()
-        self._is_up = False
+        self._is_up = self._last_was_urgent = False
         self._heard_unit, self._heard_s = -1, -math.inf
         self._delivered_s = -math.inf
         """All that was sent up to this time is known to have arrived."""
@@ -151,9 +151,8 @@ class Bus:
             if not self._connection.is_open and self._waiting:
                 await self.open()
                 continue
-            ready = (one for one in self._waiting if one.unit not in self._asked)
-            first = min(ready, key=lambda one: (not one.urgent, one.request.is_read), default=None)
-            free_s = self._free_at_s(first) if first else math.inf
+            first = min(self._waiting, key=self._rank, default=None)
+            free_s = max(self._turn_at_s(first), self._quiet_at_s(first)) if first else math.inf
             if first and free_s <= _now():
                 self._send(first)
                 continue
@@ -166,13 +165,30 @@ class Bus:
     def _new_connection(self) -> Connection:
         return Connection(self._link, self._units, self._receive, self._hang_up)
 
-    def _free_at_s(self, waiting: _Exchange) -> float:
+    def _rank(self, waiting: _Exchange) -> tuple[float, bool, bool]:
+        """Urgent requests get every other turn, so that a fast meter cannot starve a command."""
+        turn_s = self._turn_at_s(waiting)
+        return (
+            turn_s if turn_s > _now() else -math.inf,
+            waiting.urgent == self._last_was_urgent,
+            waiting.request.is_read,
+        )
+
+    def _turn_at_s(self, waiting: _Exchange) -> float:
+        """When the requests under way have all given way to this one."""
+        if waiting.unit in self._asked:
+            return math.inf
+        ends_s = (
+            asked.turn_end_s
+            if waiting.urgent or self._units[unit].silent_since_s is not None
+            else asked.deadline_s
+            for unit, (asked, _) in self._asked.items()
+        )
+        return max(ends_s, default=-math.inf)
+
+    def _quiet_at_s(self, waiting: _Exchange) -> float:
         pause_s = self._link.options.pause_s if waiting.unit != self._heard_unit else 0.0
-        free_s = self._heard_s + max(pause_s, self._link.wire_s(_FRAME_GAP_BYTES))
-        for unit, (asked, _) in self._asked.items():
-            gives_way = waiting.urgent or self._units[unit].silent_since_s is not None
-            free_s = max(free_s, asked.turn_end_s if gives_way else asked.deadline_s)
-        return free_s
+        return self._heard_s + max(pause_s, self._link.wire_s(_FRAME_GAP_BYTES))
 
     def _wire_s(self, request: Request) -> float:
         return self._link.wire_s(len(request.pdu) + request.reply_size + 2 * RTU_OVERHEAD)
@@ -184,6 +200,7 @@ class Bus:
         exchange.turn_end_s = earliest_s + max(_SHORTEST_TURN_S, 1.5 * state.latency_s)
         exchange.deadline_s = earliest_s + exchange.timeout_s
         self._waiting.remove(exchange)
+        self._last_was_urgent = exchange.urgent
         self._asked[exchange.unit] = exchange, sent
         state.ledger.add(sent)
         self._connection.send(Frame(exchange.unit, sent.transaction, request.pdu))

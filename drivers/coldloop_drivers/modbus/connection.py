@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import os
 import socket
 import struct
@@ -42,10 +43,8 @@ class Connection(asyncio.Protocol):
         except TimeoutError:
             raise DeviceError(f"cannot connect: no answer in {CONNECT_S:g} s") from None
         except Exception as error:  # pyserial lets termios.error and ValueError through
-            number = getattr(error, "errno", None) or 0
-            reason = os.strerror(number) if number > 0 else error
             verb = "open the serial port" if self._link.is_serial else "connect"
-            raise DeviceError(f"cannot {verb}: {reason}") from None
+            raise DeviceError(f"cannot {verb}: {_reason(error)}") from None
 
     async def _dial(self) -> None:
         loop = asyncio.get_running_loop()
@@ -104,3 +103,10 @@ class Connection(asyncio.Protocol):
         if self.is_open:
             self.close()
             self._lost(why)
+
+
+def _reason(error: Exception) -> str:
+    number = getattr(error, "errno", None) or 0
+    if number == errno.EAGAIN:
+        return "another program has it open"
+    return os.strerror(number) if number > 0 else str(error)
