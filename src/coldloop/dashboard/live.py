@@ -1,0 +1,104 @@
+"""The page of a running trial: stop it, or exclude a fridge."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from coldloop.dashboard.access import DEFAULT_PORT, LOOPBACK
+from coldloop.dashboard.board import Board, some_of
+from coldloop.dashboard.server import WATCHABLE_SPEED, serving
+from coldloop.errors import InputError
+from coldloop.trial.config import TrialConfig
+from coldloop.trial.links import describe
+from coldloop.trial.metrics import TrialResult
+from coldloop.trial.operator import Operator, Status
+from coldloop.trial.series import is_virtual
+from coldloop.trial.site import real_devices
+
+STOP_REASON = "the live page"
+
+
+class LivePage:
+    """Watches an operator's trials, one after another, and passes the page's orders on."""
+
+    def __init__(self, operator: Operator, setting: str) -> None:
+        self.board = Board()
+        self.link = ""
+        self._operator, self._setting = operator, setting
+        self._ending: dict[str, Any] | None = None
+
+    def watch(self, status: Status) -> None:
+        if self.board.status and self.board.status.run_dir != status.run_dir:
+            self.board = Board()
+        self.board.watch(status)
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "setting": self._setting,
+            "stalled_s": self.board.age_s if self.board.stalled else None,
+            "stopping": self._operator.stop_reason is not None,
+            "ending": self._ending,
+        }
+
+    def control(self, order: object) -> None:
+        match order:
+            case {"action": "stop"}:
+                self._operator.stop(STOP_REASON)
+            case {"action": "exclude", "fridge": str(name), "excluded": bool(excluded)}:
+                status = self.board.status
+                if status is None or name not in status.snapshot.fridges.names:
+                    raise InputError(f"No fridge is called {name!r}.")
+                self._operator.exclude(name, excluded)
+            case _:
+                raise InputError("A trial takes the orders stop and exclude.")
+
+    def end(self, results: Sequence[TrialResult]) -> None:
+        """Say how the trials ended. Open pages keep that, with the last state."""
+        last, violations = results[-1], sum(len(result.violations) for result in results)
+        lines = [f"It was stopped by {last.stopped_by}."] if last.stopped_by else []
+        if last.unreleased:
+            lines.append(f"NOT released: {some_of(last.unreleased)}. Run coldloop release.")
+        else:
+            lines.append("Every fridge was released.")
+        if last.restore_time_s is not None:
+            lines.append(f"The frequency was restored in {last.restore_time_s:.0f} s.")
+        if violations:
+            lines.append(f"Violations: {violations}; see the report.")
+        self._ending = {"text": " ".join(lines), "good": not (last.unreleased or violations)}
+
+    def fail(self, error: BaseException) -> None:
+        self._ending = {"text": f"It failed: {describe(error)}. Check the fridges.", "good": False}
+
+
+def watchable(config: TrialConfig) -> TrialConfig:
+    """A simulated trial with no speed would be over before its page was open."""
+    return config.model_copy(update={"speed": WATCHABLE_SPEED}) if is_virtual(config) else config
+
+
+@contextlib.contextmanager
+def live_page(
+    operator: Operator,
+    config: TrialConfig,
+    arm: bool = False,
+    host: str = LOOPBACK,
+    port: int = DEFAULT_PORT,
+) -> Iterator[LivePage]:
+    """Serve the page for the trials that run with `operator` while the context is open."""
+    page = LivePage(operator, _setting(config, arm))
+    with serving(page, host, port) as page.link:
+        operator.watchers.append(page.watch)
+        try:
+            yield page
+        except BaseException as error:
+            page.fail(error)
+            raise
+        finally:
+            operator.watchers.remove(page.watch)
+
+
+def _setting(config: TrialConfig, arm: bool) -> str:
+    """Whether what the page shows is really happening to anybody's food."""
+    if not real_devices(config):
+        return "Emulators" if any(dict(config.lab.wire).values()) else "Simulated"
+    where = "Emulated bench" if config.bench.emulated else "Bench"
+    return f"{where}, armed" if arm else f"{where}, not armed: switching is only rehearsed"

@@ -1,0 +1,74 @@
+"""A board as the page draws it. Tables go by column, which is quick to encode; unknown is null."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coldloop.dashboard.board import Board
+from coldloop.dashboard.states import device_states, fridge_states, ranked_queue
+from coldloop.trial.operator import Status
+
+
+def view(board: Board) -> dict[str, Any] | None:
+    """None before the first cycle."""
+    if (status := board.status) is None:
+        return None
+    snapshot = status.snapshot
+    return {
+        "run": status.run_dir.name,
+        "time_s": snapshot.time_s,
+        "speed": status.speed,
+        "phase": status.phase,
+        "phases": board.phases,
+        "waiting": status.waiting,
+        "nominal_hz": snapshot.nominal_hz,
+        "frequency_hz": snapshot.frequency_hz,
+        "thresholds_hz": {label: _numbers(hz, 4) for label, hz in status.thresholds_hz.items()},
+        "gauges": {name: _numbers(value, 3) for name, value in status.gauges.items()},
+        "history": {
+            name: _numbers(values, 0 if name.endswith("_w") else 3)
+            for name, values in board.history().items()
+            if name == "time_s" or np.isfinite(values).any()
+        },
+        "queue": ranked_queue(snapshot, board.excluded),
+        "fridges": _fridges(board, status),
+        "devices": _devices(board, status),
+        "log": sorted([*board.events, *board.decisions], key=lambda entry: entry.time_s)[::-1],
+    }
+
+
+def _fridges(board: Board, status: Status) -> dict[str, Any]:
+    fridges = status.snapshot.fridges
+    return {
+        "name": fridges.names,
+        "state": fridge_states(status.snapshot),
+        "excluded": [name in board.excluded for name in fridges.names],
+        "temperature_c": _numbers(fridges.temperature_c, 2),
+        "lower_c": _numbers(fridges.lower_c, 1),
+        "upper_c": _numbers(fridges.upper_c, 1),
+        "limit_c": _numbers(fridges.limit_c, 1),
+        "power_w": _numbers(fridges.power_w, 0),
+        "off_time_s": _numbers(fridges.off_time_s, 0),
+        "last_switch": [board.switches.get(fridge) for fridge in range(len(fridges.names))],
+    }
+
+
+def _devices(board: Board, status: Status) -> dict[str, Any]:
+    states = list(device_states(board, status))
+    return {
+        "name": [state.device.name for state in states],
+        "link": [state.device.address.scheme for state in states],
+        "health": [state.health for state in states],
+        "age_s": _numbers([state.age_s for state in states], 0),
+        "note": [state.note for state in states],
+    }
+
+
+def _numbers(values: ArrayLike, digits: int) -> Any:
+    """JSON has no NaN. Whole numbers become integers, which encode several times faster."""
+    rounded = np.round(np.asarray(values, dtype=float), digits)
+    known = np.abs(rounded) < (math.inf if digits else 2**53)
+    shown = rounded if digits else np.where(known, rounded, 0).astype(np.int64)
+    return np.where(known, shown, np.array(None)).tolist()
