@@ -296,6 +296,17 @@ async def test_a_port_that_speaks_something_else_says_so(drive):
         assert "not Modbus TCP" in rig.readings[0].note
 
 
+async def test_a_device_with_no_connection_to_spare_is_not_hammered(drive):
+    calls = []
+
+    async def attend(reader, writer):
+        calls.append(writer)
+
+    async with serve(attend) as at, drive(period_s=60, meter=(at, "deif-mic2")) as rig:
+        assert "hung up" in rig.readings[0].note
+        assert len(calls) <= 2 + len(rig.readings)
+
+
 async def test_a_link_that_cannot_be_opened_says_why(drive, tmp_path):
     (tmp_path / "file").touch()
     with socket.socket() as closed:
