@@ -12,14 +12,14 @@ from coldloop.fleet.kernel import LANES, Physics, kernel
 from coldloop.fleet.population import Array, Fridges, draw
 from coldloop.plant.thermal import approach, relax
 
-BATCH = 8 * LANES
+BATCH = 16 * LANES
 """Devices are drawn in batches of this size, each from its own stream, so any split agrees."""
 
 
 def sample(study: Study) -> Fridges:
     """Fridges that show the fleet's statistics: all of a small fleet, or the first 16,384."""
-    parts = [_drawn(study, number)[0] for number in range(min(8, batch_count(study)))]
-    return Fridges(*(np.concatenate(column) for column in zip(*(vars(p).values() for p in parts))))
+    parts = [vars(_drawn(study, number)[0]) for number in range(min(4, batch_count(study)))]
+    return Fridges(**{key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
 
 
 def batch_count(study: Study) -> int:
@@ -45,7 +45,8 @@ class Batch:
 
     def __init__(self, study: Study, controller: Controller, numbers: range, luck: int = 0) -> None:
         """Runs that differ in `luck` have the same fridges, at other phases, with other dice."""
-        self._study, self._switch, self._steps = study, controller.switch, 0
+        self._study, self._steps = study, 0
+        self._law = controller.prepare, controller.switch
         self._first_block = numbers.start * BATCH // LANES
         self._seed = int(np.random.default_rng([study.seed, 2, luck]).integers(2**63))
         self._physics = Physics(
@@ -78,7 +79,7 @@ class Batch:
         Returns temperature and state at each step's end for the first `sampled` devices.
         """
         if self._run is None:
-            self._run = kernel(self._switch, self._physics, f"{self._blocks.dtype} {orders.dtype}")
+            self._run = kernel(*self._law, self._physics, self._blocks.dtype, orders.dtype)
         traces = np.empty((len(orders), min(sampled, self.devices), 2), np.float32)
         self._run(
             self._blocks,
@@ -123,6 +124,7 @@ def _steady_state(fridges: Fridges, step_s: float, phase: Array) -> dict[str, Ar
         "surge_left": np.maximum(0, fridges.surge - fade_per_s * (age_s - step_s / 2)),
         "held_s": np.where(running, fridges.lock_on_s, fridges.lock_off_s) - age_s,
         "running": running.astype(float),
+        "wanted": 0.0,
         "temperature_c": temperature_c,
         "warmest_c": temperature_c,
         "coldest_c": temperature_c,

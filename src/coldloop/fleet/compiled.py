@@ -18,7 +18,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "ns
 def compiled(function: Callable[..., Any], variant: str = "") -> Callable[..., Any]:
     """`function` and all the plain functions that it calls, as machine code that frees the GIL.
 
-    `variant` tells apart closures that are made from the same source.
+    `variant` names any values, other than functions, that it closes over.
     """
     assert isinstance(function, FunctionType)
     callees = _callees(function, set())
@@ -29,7 +29,10 @@ def compiled(function: Callable[..., Any], variant: str = "") -> Callable[..., A
         return numba.njit(function, nogil=True, **_OPTIONS)  # type: ignore[no-any-return]
 
     # numba names its cache files after the function, and notices edits in that one file only.
-    digest = hashlib.sha256(b"".join([variant.encode(), *map(Path.read_bytes, sources)]))
+    names = sorted(f"{each.__module__}.{each.__qualname__}" for each in callees)
+    digest = hashlib.sha256(
+        b"".join([f"{variant}{names}".encode(), *map(Path.read_bytes, sources)])
+    )
     named = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     named.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:16]}"
     try:
@@ -45,13 +48,13 @@ def _inline(function: FunctionType) -> None:
 
 def _callees(function: FunctionType, found: set[FunctionType]) -> set[FunctionType]:
     names = function.__code__.co_names
-    reached = [cell.cell_contents for cell in function.__closure__ or ()]
+    reached: list[Any] = [cell.cell_contents for cell in function.__closure__ or ()]
     reached += [function.__globals__.get(name) for name in names]
     for module in [value for value in reached if isinstance(value, ModuleType)]:
         reached += [vars(module).get(name) for name in names]
     for value in reached:
-        if isinstance(value, FunctionType) and value not in found:
-            if value.__module__.partition(".")[0] not in ("numpy", "numba"):
-                found.add(value)
-                _callees(value, found)
+        plain = isinstance(value, FunctionType) and value.__module__.partition(".")[0] != "numpy"
+        if plain and value not in found:
+            found.add(value)
+            _callees(value, found)
     return found

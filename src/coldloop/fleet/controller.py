@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from coldloop.fleet.config import Study
-from coldloop.fleet.kernel import Switch
+from coldloop.fleet.kernel import Prepare, Switch
 from coldloop.fleet.population import Array, Fridges
 from coldloop.settings import Settings
 
@@ -28,6 +28,8 @@ class Controller(ABC):
     (above 0 while locked) and those of `memory`. `order` has this step's values of `orders`.
     `dice.chance(bits)` is a random number.
     """
+    prepare: Prepare
+    """Optional: like `switch`, but run over the whole block first, to leave values in `block`."""
     settings_model: ClassVar[type[Settings]] = Settings
     """Its table in a study: `[controller.NAME]`."""
     reported: ClassVar[tuple[str, ...]] = ()
@@ -35,7 +37,7 @@ class Controller(ABC):
 
     def __init__(self, settings: Any, study: Study, sample: Fridges) -> None:
         """`sample` stands for what an aggregator knows of its fleet's statistics."""
-        self.settings, self.study = settings, study
+        self.settings, self.study, self.prepare = settings, study, _nothing
         self.duty = float(sample.mean_power_w().sum() / sample.power_w.sum())
 
     @abstractmethod
@@ -49,3 +51,7 @@ class Controller(ABC):
     def memory(self, fridges: Fridges, devices: range, rng: np.random.Generator) -> Columns:
         """Named starting values that each fridge keeps beside the engine's own."""
         return {}
+
+
+def _nothing(block: Any, i: int, order: Any, bits: Any) -> None:
+    pass

@@ -6,7 +6,7 @@ by Wellons' lowbias32 hash, which vectorises. These functions are meant to be co
 
 from typing import Any
 
-from numpy import float32, int32, uint32, uint64
+from numpy import arange, float32, int32, uint32, uint64
 
 
 def key(seed: int, block: int, step: int) -> Any:
@@ -14,9 +14,14 @@ def key(seed: int, block: int, step: int) -> Any:
     return _mix64(_mix64(_mix64(uint64(seed)) + uint64(block)) + uint64(step))
 
 
-def roll(key: Any, lane: int) -> Any:
+def offsets(lanes: int) -> Any:
+    """What sets each device of a block apart."""
+    return arange(lanes, dtype=uint32) * uint32(0x9E3779B9)
+
+
+def roll(key: Any, offset: Any) -> Any:
     """32 bits for one device of the block, from the low half of `key`."""
-    return reroll(uint32(uint32(key) + uint32(uint32(lane) * uint32(0x9E3779B9))))
+    return reroll(uint32(uint32(key) + offset))
 
 
 def reroll(bits: Any) -> Any:

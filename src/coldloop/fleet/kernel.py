@@ -24,6 +24,9 @@ PER_W, PER_C = 256, 4096
 COLUMNS = POWER, TEMPERATURE, RUNNING, STARTS, LOCKED_ON, LOCKED_OFF = range(6)
 """The columns of the sums, which have a row for each step."""
 
+_OFFSETS = dice.offsets(LANES)
+
+Prepare = Callable[[Any, int, Any, Any], None]
 Switch = Callable[[Any, int, Any, Any], bool]
 
 
@@ -36,8 +39,10 @@ class Physics(NamedTuple):
 
 
 @cache
-def kernel(switch: Switch, physics: Physics, layout: str) -> Callable[..., None]:
-    """The loop for one controller. `layout` describes the records that it will be given."""
+def kernel(
+    prepare: Prepare, switch: Switch, physics: Physics, *layouts: np.dtype[Any]
+) -> Callable[..., None]:
+    """The loop for one controller. `layouts` are those of its blocks and its orders."""
     lockouts, surges, doors = physics
 
     def run(
@@ -52,6 +57,7 @@ def kernel(switch: Switch, physics: Physics, layout: str) -> Callable[..., None]
         sums: Any,
         traces: Any,
     ) -> None:
+        bits = np.empty(LANES, np.uint32)
         for number in range(len(blocks)):
             block = blocks[number]
             lanes = min(LANES, devices - number * LANES)
@@ -59,9 +65,15 @@ def kernel(switch: Switch, physics: Physics, layout: str) -> Callable[..., None]
                 order, door_chance = orders[step], door_chances[step]
                 key = dice.key(seed, first_block + number, first_step + step)
                 power = warmth = runners = starts = locked_on = locked_off = int32(0)
+                # Short loops overlap better in the processor than one long one.
                 for i in range(lanes):
-                    was_running = block.running[i] > ZERO
-                    running = switch(block, i, order, dice.roll(key, i))
+                    bits[i] = dice.roll(key, _OFFSETS[i])
+                for i in range(lanes):
+                    prepare(block, i, order, bits[i])
+                for i in range(lanes):
+                    block.wanted[i] = float32(switch(block, i, order, bits[i]))
+                for i in range(lanes):
+                    was_running, running = block.running[i] > ZERO, block.wanted[i] > ZERO
                     if lockouts:
                         running, locked = _hold(block, i, was_running, running, step_s)
                         locked_on = int32(locked_on + (locked & running))
@@ -76,7 +88,7 @@ def kernel(switch: Switch, physics: Physics, layout: str) -> Callable[..., None]
                     runners, starts = int32(runners + running), int32(starts + started)
                     temperature_c = _closed(block, i, running)
                     if doors:
-                        opens = dice.chance(dice.roll(key >> uint64(32), i)) < door_chance
+                        opens = dice.chance(dice.roll(key >> uint64(32), _OFFSETS[i])) < door_chance
                         temperature_c = _opened(block, i, running, opens, temperature_c, step_s)
                     _store(block, i, running, temperature_c)
                 for column, total in enumerate(
@@ -87,7 +99,7 @@ def kernel(switch: Switch, physics: Physics, layout: str) -> Callable[..., None]
                     traces[step, i, 0] = block.temperature_c[i]
                     traces[step, i, 1] = block.running[i]
 
-    return compiled(run, f"{switch.__module__} {switch.__qualname__} {physics} {layout}")
+    return compiled(run, f"{physics} {layouts}")
 
 
 def _hold(block: Any, i: int, was_running: bool, wanted: bool, step_s: Any) -> tuple[bool, bool]:
@@ -127,5 +139,6 @@ def _opened(block: Any, i: int, running: bool, opens: bool, closed_c: Any, step_
 def _store(block: Any, i: int, running: bool, temperature_c: Any) -> None:
     block.running[i] = np.float32(running)
     block.temperature_c[i] = temperature_c
-    block.warmest_c[i] = max(block.warmest_c[i], temperature_c)
-    block.coldest_c[i] = min(block.coldest_c[i], temperature_c)
+    # The built-in max would become a masked store, which is slow on AMD processors.
+    block.warmest_c[i] = np.fmax(temperature_c, block.warmest_c[i])
+    block.coldest_c[i] = np.fmin(temperature_c, block.coldest_c[i])

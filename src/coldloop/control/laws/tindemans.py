@@ -11,6 +11,10 @@ import numpy as np
 from coldloop.control.laws import ONE, ZERO
 from coldloop.control.laws.thermostat import cycle_s, hysteresis
 
+# A long step can carry z past zeta. The limits must not then turn inside out.
+_LEAST_SCALE: Any = np.float32(0.01)
+_HALF: Any = np.float32(0.5)
+
 
 class Model(NamedTuple):
     """What a fridge believes about itself. Build it with `model`."""
@@ -20,11 +24,12 @@ class Model(NamedTuple):
     lower_c: float
     upper_c: float
     leak_per_s: float
-    width: float
-    """The share of the band that the mean temperature may use."""
-    zeta_warm: float
-    """The value of z at which the mean temperature reaches the upper limit (18)."""
-    zeta_cold: float
+    emptiest: float
+    """The energy limits on z (28)."""
+    fullest: float
+    per_zeta_warm: float
+    """One over the z at which the mean temperature would reach the upper limit (18)."""
+    per_zeta_cold: float
     least_warm: float
     """The power limits (33) while the fleet is warmer than usual, and while it is colder."""
     most_warm: float
@@ -43,8 +48,22 @@ class Memory(NamedTuple):
     start_per_s: float = 0.0
 
 
+class Side(NamedTuple):
+    """The fleet's temperatures just before or just after a step: the steady state, squeezed."""
+
+    pivot_c: float
+    """The limit towards which they are squeezed (23)."""
+    stretch: float
+    """One over the scale s (25)."""
+    push: float
+    """(1 + beta) s - 1, from (26): zero when the request is the usual power."""
+
+
 def model(room_c: Any, cold_c: Any, lower_c: Any, upper_c: Any, tau_s: Any, width: Any) -> Model:
-    """The model of one fridge, or of an array of them."""
+    """The model of one fridge, or of an array of them.
+
+    `width` is the share of the band that the mean temperature may use.
+    """
     on_s, off_s = cycle_s(room_c, cold_c, lower_c, upper_c, tau_s)
     depth_c = (room_c - cold_c) * on_s / (on_s + off_s)
     zeta_warm = (room_c - upper_c) / depth_c - 1
@@ -56,9 +75,10 @@ def model(room_c: Any, cold_c: Any, lower_c: Any, upper_c: Any, tau_s: Any, widt
         lower_c,
         upper_c,
         1 / tau_s,
-        width,
-        zeta_warm,
-        zeta_cold,
+        emptiest=width * zeta_warm,
+        fullest=width * zeta_cold,
+        per_zeta_warm=1 / zeta_warm,
+        per_zeta_cold=1 / zeta_cold,
         least_warm=1 + zeta_warm * (room_c - lower_c) / band_c,
         most_warm=1 + zeta_warm * (cold_c - lower_c) / band_c,
         least_cold=1 + zeta_cold * (upper_c - room_c) / band_c,
@@ -77,63 +97,71 @@ def step(
 ) -> tuple[bool, Memory]:
     """Whether the compressor runs next, and the new memory. `chance` is uniform in [0, 1)."""
     share = -np.expm1(-elapsed_s * fridge.leak_per_s)
-    return advance(fridge, memory, running, temperature_c, requested, elapsed_s, share, chance)
+    z, reference, before, after = distribute(fridge, memory, requested, share)
+    running, stop_per_s, start_per_s = switch(
+        fridge, memory, before, after, running, temperature_c, elapsed_s, chance
+    )
+    return running, Memory(z, reference, stop_per_s, start_per_s)
 
 
-def advance(
+def distribute(
+    fridge: Model, memory: Memory, requested: float, share: float
+) -> tuple[float, float, Side, Side]:
+    """The first half of a step: z, the limited request, and the fleet just before and after.
+
+    `share` is 1 - exp(-elapsed_s / tau_s).
+    """
+    z = memory.z + (memory.reference - ONE - memory.z) * share  # (21)
+    reference = max(requested, ONE + fridge.emptiest) if z <= fridge.emptiest else requested  # (29)
+    reference = min(reference, ONE + fridge.fullest) if z >= fridge.fullest else reference
+    least = fridge.least_warm if z <= ZERO else fridge.least_cold  # (33)
+    most = fridge.most_warm if z <= ZERO else fridge.most_cold
+    reference = min(max(reference, least), most)
+    before = _side(fridge, memory.z <= ZERO, z, memory.reference)  # (23)
+    return z, reference, before, _side(fridge, z <= ZERO, z, reference)
+
+
+def _side(fridge: Model, warm: bool, z: float, reference: float) -> Side:
+    per_zeta = fridge.per_zeta_warm if warm else fridge.per_zeta_cold
+    return Side(
+        fridge.upper_c if warm else fridge.lower_c,
+        ONE / max(ONE - z * per_zeta, _LEAST_SCALE),
+        (ONE - reference) * per_zeta,
+    )
+
+
+def switch(
     fridge: Model,
     memory: Memory,
+    before: Side,
+    after: Side,
     running: bool,
     temperature_c: float,
-    requested: float,
     elapsed_s: float,
-    share: float,
     chance: float,
-) -> tuple[bool, Memory]:
-    """`step` for a caller that has worked out `share`, 1 - exp(-elapsed_s / tau_s), beforehand."""
-    z = memory.z + (memory.reference - ONE - memory.z) * share  # (21)
-    reference = limit(fridge, z, requested)
-    was_warm, warm = memory.z <= ZERO, z <= ZERO  # (23)
-    xi_before, x_before, y_before, _, _ = _flow(
-        fridge, was_warm, z, memory.reference, temperature_c
-    )
-    xi, x, y, low_c, high_c = _flow(fridge, warm, z, reference, temperature_c)
-
-    # Only the way out of the present state matters, which halves the divisions.
-    before, after = (x_before, x) if running else (y_before, y)
+) -> tuple[bool, float, float]:
+    """The second half: whether the compressor runs next, and the rates to remember (38)."""
+    xi_before, x_before, y_before, _ = _flow(fridge, before, temperature_c)
+    xi, x, y, stretched_c = _flow(fridge, after, temperature_c)
+    # Only the way out of the present state matters.
+    speed_before, speed = (x_before, x) if running else (y_before, y)
     earlier_per_s = memory.stop_per_s if running else memory.start_per_s
-    inverse = ONE / before
-    drift = (earlier_per_s + max(ZERO, xi_before * inverse)) * elapsed_s * np.float32(0.5)  # (39)
-    jump = max(ZERO, ONE - after * inverse)  # (40)
-    forced = hysteresis(running, temperature_c, low_c, high_c) != running  # (35)
+    inverse = ONE / speed_before
+    drift = (earlier_per_s + max(ZERO, xi_before * inverse)) * (elapsed_s * _HALF)  # (39)
+    jump = max(ZERO, ONE - speed * inverse)  # (40)
+    forced = hysteresis(running, stretched_c, fridge.lower_c, fridge.upper_c) != running  # (35)
     switches = forced | (chance < drift + jump)
-    return running != switches, Memory(z, reference, max(ZERO, xi / x), max(ZERO, xi / y))
+    return running != switches, max(ZERO, xi / x), max(ZERO, xi / y)
 
 
-def limit(fridge: Model, z: float, requested: float) -> float:
-    """The request within the energy limits (29) and the power limits (33)."""
-    emptiest, fullest = fridge.width * fridge.zeta_warm, fridge.width * fridge.zeta_cold
-    requested = max(requested, ONE + emptiest) if z <= emptiest else requested
-    requested = min(requested, ONE + fullest) if z >= fullest else requested
-    least = fridge.least_warm if z <= ZERO else fridge.least_cold
-    most = fridge.most_warm if z <= ZERO else fridge.most_cold
-    return min(max(requested, least), most)
+def _flow(fridge: Model, side: Side, temperature_c: float) -> tuple[float, float, float, float]:
+    """-Xi / alpha, X and Y of (37), and the temperature stretched back to the steady state.
 
-
-def _flow(
-    fridge: Model, warm: bool, z: float, reference: float, temperature_c: float
-) -> tuple[float, float, float, float, float]:
-    """-Xi / alpha, X and Y of (37), and the temperature limits (34), on one side of a step."""
-    pivot_c = fridge.upper_c if warm else fridge.lower_c
-    zeta = fridge.zeta_warm if warm else fridge.zeta_cold
-    scale = ONE - z / zeta  # (25)
-    beta = (reference - ONE - z) / (z - zeta)  # (26)
-    gap_c = temperature_c - pivot_c
-    p = (pivot_c - fridge.room_c) * scale + gap_c
-    q = (pivot_c - fridge.cold_c) * scale + gap_c
-    x = temperature_c - fridge.room_c + gap_c * beta
-    y = temperature_c - fridge.cold_c + gap_c * beta
-    xi = fridge.leak_per_s * ((ONE + beta) * (x + y) - (p + q) / (p * q) * (x * y))
-    low_c = pivot_c - (pivot_c - fridge.lower_c) * scale
-    high_c = pivot_c - (pivot_c - fridge.upper_c) * scale
-    return xi, x, y, low_c, high_c
+    In stretched temperatures (37) reduces to a form that has no cancelling terms.
+    """
+    gap_c = (temperature_c - side.pivot_c) * side.stretch
+    off_c, on_c = side.pivot_c - fridge.room_c, side.pivot_c - fridge.cold_c
+    p, q = off_c + gap_c, on_c + gap_c
+    x, y = p + gap_c * side.push, q + gap_c * side.push
+    xi = fridge.leak_per_s * side.push * side.stretch * (off_c * q * y + on_c * p * x) / (p * q)
+    return xi, x, y, side.pivot_c + gap_c

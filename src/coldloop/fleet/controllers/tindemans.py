@@ -32,13 +32,13 @@ class Tindemans(Controller):
 
     def __init__(self, settings: TindemansSettings, study: Study, sample: Fridges) -> None:
         super().__init__(settings, study, sample)
+        self.prepare = _prepare_or_miss if settings.dropped else _prepare
         self.switch = _switch_or_miss if settings.dropped else _switch
 
     def orders(self, request: Array, door_duty: Array) -> Columns:
         return {
             "reference": 1 + request / self.duty,
             "step_s": self.study.step_s,
-            "width": self.settings.width,
             "dropped": self.settings.dropped,
         }
 
@@ -61,67 +61,85 @@ class Tindemans(Controller):
             believed.tau_s,
             self.settings.width,
         )._asdict()
-        for shared in ("lower_c", "upper_c", "width"):
+        for shared in ("lower_c", "upper_c"):
             del model[shared]
         return {
             **{f"model_{name}": values for name, values in model.items()},
             **law.Memory()._asdict(),
+            **{f"{side}_{name}": 0.0 for side in ("before", "after") for name in law.Side._fields},
             "model_approach": approach(self.study.step_s, believed.tau_s),
             "missed_s": 0.0,
             "missed_approach": 0.0,
         }
 
 
+def _prepare(block: Any, i: int, order: Any, bits: Any) -> None:
+    _distribute(block, i, order, block.model_approach[i], False)
+
+
 def _switch(block: Any, i: int, order: Any, bits: Any) -> bool:
-    running, memory = _advance(block, i, order, order.step_s, block.model_approach[i], bits)
-    _remember(block, i, memory)
+    running, block.stop_per_s[i], block.start_per_s[i] = _decide(block, i, order.step_s, bits)
     return running
 
 
-def _switch_or_miss(block: Any, i: int, order: Any, bits: Any) -> bool:
-    elapsed_s = block.missed_s[i] + order.step_s
+def _prepare_or_miss(block: Any, i: int, order: Any, bits: Any) -> None:
     share = relax(block.missed_approach[i], ONE, block.model_approach[i])
-    was_running, kept = block.running[i] > ZERO, _recall(block, i)
-    running, memory = _advance(block, i, order, elapsed_s, share, bits)
-    misses = dice.chance(dice.reroll(bits)) < order.dropped
-    _remember(block, i, kept if misses else memory)
-    block.missed_s[i] = elapsed_s if misses else ZERO
+    misses = _misses(order, bits)
+    _distribute(block, i, order, share, misses)
     block.missed_approach[i] = share if misses else ZERO
-    return was_running if misses else running
 
 
-def _advance(
-    block: Any, i: int, order: Any, elapsed_s: float, share: float, bits: Any
-) -> tuple[bool, law.Memory]:
-    model = law.Model(
+def _switch_or_miss(block: Any, i: int, order: Any, bits: Any) -> bool:
+    elapsed_s, misses = block.missed_s[i] + order.step_s, _misses(order, bits)
+    kept = block.running[i] > ZERO, block.stop_per_s[i], block.start_per_s[i]
+    decided = _decide(block, i, elapsed_s, bits)
+    running, block.stop_per_s[i], block.start_per_s[i] = kept if misses else decided
+    block.missed_s[i] = elapsed_s if misses else ZERO
+    return running
+
+
+def _misses(order: Any, bits: Any) -> Any:
+    return dice.chance(dice.reroll(bits)) < order.dropped
+
+
+def _distribute(block: Any, i: int, order: Any, share: float, misses: bool) -> None:
+    kept = _memory(block, i)
+    z, reference, before, after = law.distribute(_model(block, i), kept, order.reference, share)
+    block.z[i], block.reference[i] = (kept.z, kept.reference) if misses else (z, reference)
+    block.before_pivot_c[i], block.before_stretch[i], block.before_push[i] = before
+    block.after_pivot_c[i], block.after_stretch[i], block.after_push[i] = after
+
+
+def _decide(block: Any, i: int, elapsed_s: float, bits: Any) -> tuple[bool, float, float]:
+    return law.switch(
+        _model(block, i),
+        _memory(block, i),
+        law.Side(block.before_pivot_c[i], block.before_stretch[i], block.before_push[i]),
+        law.Side(block.after_pivot_c[i], block.after_stretch[i], block.after_push[i]),
+        block.running[i] > ZERO,
+        block.temperature_c[i],
+        elapsed_s,
+        dice.chance(bits),
+    )
+
+
+def _model(block: Any, i: int) -> law.Model:
+    return law.Model(
         block.model_room_c[i],
         block.model_cold_c[i],
         block.lower_c[i],
         block.upper_c[i],
         block.model_leak_per_s[i],
-        order.width,
-        block.model_zeta_warm[i],
-        block.model_zeta_cold[i],
+        block.model_emptiest[i],
+        block.model_fullest[i],
+        block.model_per_zeta_warm[i],
+        block.model_per_zeta_cold[i],
         block.model_least_warm[i],
         block.model_most_warm[i],
         block.model_least_cold[i],
         block.model_most_cold[i],
     )
-    return law.advance(
-        model,
-        _recall(block, i),
-        block.running[i] > ZERO,
-        block.temperature_c[i],
-        order.reference,
-        elapsed_s,
-        share,
-        dice.chance(bits),
-    )
 
 
-def _recall(block: Any, i: int) -> law.Memory:
+def _memory(block: Any, i: int) -> law.Memory:
     return law.Memory(block.z[i], block.reference[i], block.stop_per_s[i], block.start_per_s[i])
-
-
-def _remember(block: Any, i: int, memory: law.Memory) -> None:
-    block.z[i], block.reference[i], block.stop_per_s[i], block.start_per_s[i] = memory
