@@ -1,0 +1,101 @@
+"""coldloop qualify"""
+
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from coldloop.cli.log_options import (
+    LogColumn,
+    LogDayFirst,
+    LogHold,
+    LogPeriod,
+    LogTimezone,
+    LogUnit,
+    log_flags,
+    log_settings,
+)
+from coldloop.cli.options import DEFAULT_OUT, Assignments, Json, Out, Seed, overrides
+from coldloop.cli.output import print_json, print_table, say, warn
+
+
+def qualify(
+    source: Annotated[
+        str,
+        Argument(
+            metavar="CONFIG",
+            help="A study or a trial to test; or a recorded test: a run's folder, or logs.",
+        ),
+    ],
+    product: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="nordic-fcr-n, nordic-fcr-d, nordic-fcr-d-static, nordic-ffr, continental-fcr "
+            "or pjm-regulation.",
+        ),
+    ],
+    capacity: Annotated[
+        float | None,
+        Option(metavar="WATTS", help="Ask for and judge this capacity, instead of the largest."),
+    ] = None,
+    controller: Annotated[
+        str | None, Option(metavar="NAME", help="Replace a study's controller.")
+    ] = None,
+    policy: Annotated[str | None, Option(metavar="NAME", help="Replace a trial's policy.")] = None,
+    devices: Annotated[
+        int | None, Option(metavar="N", min=1, help="Replace a study's number of fridges.")
+    ] = None,
+    meter_lag: Annotated[
+        float,
+        Option(metavar="SECONDS", help="The lag of a meter that the signal did not pass through."),
+    ] = 1.0,
+    arm: Annotated[bool, Option("--arm", help="Let real outputs move.")] = False,
+    column: LogColumn = None,
+    unit: LogUnit = None,
+    timezone: LogTimezone = None,
+    day_first: LogDayFirst = None,
+    period: LogPeriod = None,
+    hold: LogHold = None,
+    seed: Seed = None,
+    out: Out = DEFAULT_OUT,
+    assignments: Assignments = None,
+    as_json: Json = False,
+) -> None:
+    """Pre-check a fleet, a bench or a recorded test against a reserve product.
+
+    Reports each requirement and the largest capacity that passes. The exit status is 1 if a
+    requirement is missed or was not tested.
+
+    Example: coldloop qualify static-reserve --product nordic-fcr-d-static
+    """
+    from dataclasses import asdict
+
+    from coldloop.analysis.qualify import run
+    from coldloop.analysis.qualify.result import PRE_CHECK
+    from coldloop.cli.live import live_status
+    from coldloop.trial.operator import Operator
+
+    flags = {"seed": seed, "devices": devices, "controller.name": controller, "policy.name": policy}
+    with live_status() as watch:
+        result = run.qualify(
+            source,
+            product,
+            overrides(assignments, flags),
+            capacity_w=capacity,
+            meter_lag_s=meter_lag,
+            out=out,
+            arm=arm,
+            log=log_settings(log_flags(None, column, unit, timezone, day_first, period, hold)),
+            operator=Operator(watch),
+            tell=warn,
+        )
+    for warning in result.warnings:
+        warn(f"warning: {warning}")
+    if as_json:
+        print_json(asdict(result))
+    else:
+        print_table(*result.table())
+        say("\n".join(("", *result.notes, "", f"{result.product}: it {result.summary}.")))
+        say(f"{PRE_CHECK}\nReport: {result.report}")
+    if not result.passed:
+        raise Exit(1)
