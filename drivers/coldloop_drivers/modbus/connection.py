@@ -109,4 +109,6 @@ def _reason(error: Exception) -> str:
     number = getattr(error, "errno", None) or 0
     if number == errno.EAGAIN:
         return "another program has it open"
+    if not isinstance(error, OSError) and error.args[:1] == (errno.EINVAL,):
+        return "it refuses this baud, parity or stop_bits; an emulator's pty takes no parity"
     return os.strerror(number) if number > 0 else str(error)

@@ -327,3 +327,8 @@ async def test_a_serial_port_serves_one_driver(bench, drive):
     ):
         assert "another program has it open" in str(second.failures[0])
         await assert_recovers(rig)
+
+
+async def test_parity_on_a_pty_works_or_is_named_as_the_cause(bench):
+    async with bench("modbus-rtu", "parity=E", meter="deif-mic2") as rig:
+        assert rig.values("meter", FREQUENCY) == {49.9} or "no parity" in str(rig.failures[0])
