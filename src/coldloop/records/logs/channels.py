@@ -10,14 +10,14 @@ from coldloop.control.snapshot import Floats
 from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.records.logs import names
-from coldloop.records.logs.grid import Ints
+from coldloop.records.logs.grid import Ints, pick
 from coldloop.records.logs.known import Known
 from coldloop.records.logs.layout import Kind, Table
 from coldloop.records.logs.limits import MOST_SERIES, LimitError
 from coldloop.records.logs.numbers import Numbers, is_missing, read_numbers
 from coldloop.records.logs.settings import LogSettings
 from coldloop.records.logs.stamps import NO_TIME
-from coldloop.records.logs.timeline import Timeline, is_time_name
+from coldloop.records.logs.timeline import Timeline
 from coldloop.records.logs.units import looks_like_mains
 
 _MEASURED = (Quantity.FREQUENCY, Quantity.POWER, Quantity.TEMPERATURE)
@@ -40,7 +40,7 @@ class Channel:
 
     @property
     def values(self) -> Floats:
-        return self.numbers.values[self.rows]
+        return pick(self.numbers.values, self.rows)
 
     @property
     def title(self) -> str:
@@ -63,9 +63,8 @@ def find_channels(table: Table, timeline: Timeline) -> list[Channel]:
     numbers = cache(partial(read_numbers, table.grid))
     channels = []
     for group in _groups(rows, [codes for codes, _ in keys.values()], len(columns)):
-        cells = {table.names[c]: texts[codes[group[0]]] for c, (codes, texts) in keys.items()}
-        unit = next((cell for name, cell in cells.items() if names.has(name, names.UNIT)), "")
-        label = " ".join(c for name, c in cells.items() if c and not names.has(name, names.UNIT))
+        cells = {table.title(c): texts[codes[group[0]]] for c, (codes, texts) in keys.items()}
+        label, unit = _label_and_unit(cells)
         for column in columns:
             channel = _channel(table, column, label, unit, group, numbers(column))
             if not np.isnan(channel.values).all():
@@ -73,9 +72,21 @@ def find_channels(table: Table, timeline: Timeline) -> list[Channel]:
     return channels
 
 
+def _label_and_unit(cells: dict[str, str]) -> tuple[str, str]:
+    """Home Assistant names an InfluxDB measurement after its unit, and its field `value`."""
+    units = {
+        name: cell
+        for name, cell in cells.items()
+        if names.has(name, names.UNIT) or (name == "_measurement" and names.unit_named(cell))
+    }
+    labels = [cell for name, cell in cells.items() if name not in units and cell != "value"]
+    return " ".join(filter(None, labels)), next(iter(units.values()), "")
+
+
 def _holds_values(table: Table, column: int) -> bool:
     name, kind = table.names[column], table.kinds[column]
-    if is_time_name(name) and name.lower() != "t":
+    counter = names.has(name, names.COUNTER) and not names.meaning(name).quantity
+    if counter or (names.is_time(name) and name.lower() != "t"):
         return False
     if kind in (Kind.NUMBER, Kind.SWITCH):
         return bool(name) or not table.has_header or column > 0
@@ -89,7 +100,7 @@ def _as_key(table: Table, column: int, rows: Ints, time: Ints) -> tuple[Ints, li
     words = set(names.words(name))
     named = bool(words & (names.LABEL | names.UNIT)) and not words & _REMARKS
     if kind is Kind.NUMBER:
-        if not words or not words <= names.LABEL | {"id", "no", "nr", "number"}:
+        if not words or not words <= names.LABEL | names.COUNTER - {"table"}:
             return None
     elif kind is not Kind.TEXT or (not named and words & (_REMARKS | names.VALUE)):
         return None
@@ -99,14 +110,15 @@ def _as_key(table: Table, column: int, rows: Ints, time: Ints) -> tuple[Ints, li
     if kind is Kind.TEXT and named:
         return codes, texts
     if kind is Kind.TEXT and any(names.meaning(texts[code]).quantity for code in used[:20]):
-        return (codes, texts) if np.bincount(used)[used].mean() > 1 and table.has_header else None
-    if not 1 < distinct <= len(rows) / 2:
+        return (codes, texts) if distinct < len(rows) and table.has_header else None
+    unlabelled = np.array([is_missing(text) for text in texts])[used].mean()
+    if not 1 < distinct <= len(rows) / 2 or unlabelled > 0.1:
         return None
     # The series of a long table take turns, or each runs through the same time again.
     changes = np.diff(used) != 0
     steps = np.diff(time[rows])
     restarts = (steps[changes] * np.sign(np.median(steps)) <= 0).mean() > 0.4
-    if kind is Kind.NUMBER and not words & {"id", "no", "nr", "number"}:
+    if kind is Kind.NUMBER and not words & names.COUNTER:
         return (codes, texts) if restarts else None
     return (codes, texts) if changes.mean() > 0.3 or (restarts and table.has_header) else None
 
@@ -174,7 +186,7 @@ def choose(
     ]
     if not any(wanted or channel.quantity in _MEASURED for channel in chosen):
         chosen += _by_guess(offered, settings, notes)
-    left = [c.title for c in channels if c.quantity is None and c not in chosen]
+    left = [c.title for c in channels if c.quantity is None and not c.meaning.foreign]
     if left and not known.read:
         notes.append(f"not read: {_listed(left)}; --column with --quantity reads any of them")
     return chosen

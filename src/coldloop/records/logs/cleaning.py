@@ -19,13 +19,15 @@ ON_CHANGE_HOLD_S = 3 * 3600.0
 _SHORTEST_GAP_S = {Quantity.FREQUENCY: 10.0, Quantity.POWER: LONGEST_GAP_S}
 _SHORTEST_SLOW_GAP_S = 900.0
 _PERIODS_IN_A_GAP = 5
+_CLOCK_CORRECTION_S = 60.0
 _STUCK_S = {Quantity.FREQUENCY: 120, Quantity.POWER: 6 * 3600, Quantity.TEMPERATURE: 6 * 3600}
+_FEWEST_STUCK = 20
 _PLAUSIBLE_C = (-100.0, 70.0)
 _NORMAL, _DOUBTFUL, _COLLAPSED = 0.01, 0.05, 0.1
 """Shares of the nominal frequency. Generators trip at about the second."""
 
-Place = Callable[[int], str]
-"""Names the line of an index."""
+
+_FALSE_READINGS = "false readings, as a meter gives in a blackout"
 
 
 class Doubt(NamedTuple):
@@ -35,29 +37,31 @@ class Doubt(NamedTuple):
 
 def usual_step(time: Ints) -> float:
     """In seconds; zero if all rows have one time."""
-    steps = np.diff(time)
-    steps = steps[steps > 0]
-    return float(np.median(steps[:: len(steps) // 50_000 * 2 + 1])) / SECOND if len(steps) else 0.0
+    stride = len(time) // 50_000 * 2 + 1
+    steps = time[1::stride] - time[:-1:stride]
+    return float(np.median(steps[steps > 0])) / SECOND if (steps > 0).any() else 0.0
 
 
-def in_order(time: Ints, dated: bool, place: Place, notes: list[str]) -> Ints | slice:
-    """The order that sorts the rows by time."""
+def in_order(
+    rows: Ints, time: Ints, dated: bool, line: Callable[[int], str], notes: list[str]
+) -> tuple[Ints, Ints]:
+    """The rows and their times, such that time never runs backward."""
+    if not (back := np.count_nonzero(time[1:] < time[:-1])):
+        return rows, time
     steps = np.diff(time)
-    back = np.flatnonzero(steps < 0)
-    if not len(back):
-        return slice(None)
-    worst = int(steps.argmin())
-    far_s = -steps[worst] / SECOND
+    far_s, place = -steps.min() / SECOND, line(rows[steps.argmin() + 1])
     if not dated and far_s > 10 * usual_step(time):
-        raise InputError(
-            f"{place(worst + 1)}: the time starts again, {far_s:g} s earlier; split the file there"
-        )
-    notes.append(
-        f"the time steps back {counted(len(back), 'time')}, by up to {far_s:g} s at "
-        f"{place(worst + 1)}; sorted the rows"
-        + ("; if the clocks went back there, give --timezone" if 1800 < far_s <= 3600 else "")
-    )
-    return np.argsort(time, kind="stable")
+        raise InputError(f"{place}: the time starts again, {far_s:g} s earlier; split it there")
+    note = f"the time steps back {counted(back, 'time')}, by up to {far_s:g} s at {place}"
+    latest = np.maximum.accumulate(time)
+    if far_s <= _CLOCK_CORRECTION_S and np.count_nonzero(time < latest) > 3 * back:
+        # Sorting would shuffle the rows from before the correction into those after it.
+        notes.append(f"{note}; assumed a corrected clock, and kept the rows' order")
+        return rows, latest
+    remedy = "; if the clocks went back there, give --timezone" if 1800 < far_s <= 3600 else ""
+    notes.append(f"{note}; sorted the rows{remedy}")
+    order = np.argsort(time, kind="stable")
+    return rows[order], time[order]
 
 
 def refine(time: Ints, period_s: float) -> Ints:
@@ -90,18 +94,18 @@ def doubts(
     time: Ints,
     values: Floats,
     quantity: Quantity,
-    voltage: Floats | None,
+    dead: Flags,
     nominal_hz: float | None,
     notes: list[str],
 ) -> Iterator[Doubt]:
-    """Readings to leave out. Each kind is looked for once the caller has blanked the last."""
+    """Readings to leave out. Each kind is looked for once the caller has blanked the last.
+
+    `dead` is where a frequency meter is known to have had no voltage.
+    """
     if quantity is Quantity.FREQUENCY:
         nominal_hz = nominal_hz or nearest_mains_hz(values) or float(np.median(spread(values)))
-        yield Doubt(
-            _blackout(values, nominal_hz, voltage),
-            "a meter's false readings in a blackout: the frequency collapses or the voltage is gone",
-        )
-        if (far := np.abs(values - nominal_hz) > _DOUBTFUL * nominal_hz).any():
+        yield Doubt(_blackout(values, nominal_hz, dead), _FALSE_READINGS)
+        if (far := _beyond(values, nominal_hz, _DOUBTFUL)).any():
             notes.append(
                 f"kept {counted(far.sum(), 'reading')} more than {_DOUBTFUL:.0%} from "
                 f"{nominal_hz:g} Hz, which only an island survives"
@@ -115,15 +119,16 @@ def doubts(
         yield Doubt(stuck & ~np.asarray(resting), "the value is stuck")
 
 
-def _blackout(frequency_hz: Floats, nominal_hz: float, voltage: Floats | None) -> Flags:
+def _beyond(frequency_hz: Floats, nominal_hz: float, share: float) -> Flags:
+    return (frequency_hz < nominal_hz * (1 - share)) | (frequency_hz > nominal_hz * (1 + share))
+
+
+def _blackout(frequency_hz: Floats, nominal_hz: float, dead: Flags) -> Flags:
     """Whole excursions that end in a collapse: the fall cannot be told from the meter's decay."""
-    away = np.abs(frequency_hz - nominal_hz)
-    dead: Flags = away > _COLLAPSED * nominal_hz
-    if voltage is not None and len(some := spread(voltage)):
-        dead |= voltage < 0.2 * np.percentile(some, 99)
+    dead = dead | _beyond(frequency_hz, nominal_hz, _COLLAPSED)
     if not dead.any():
         return dead
-    normal = (away <= _NORMAL * nominal_hz) & ~dead
+    normal = (np.abs(frequency_hz - nominal_hz) <= _NORMAL * nominal_hz) & ~dead
     # A lone wild reading in the midst of a real event condemns only itself.
     lasting = dead & np.append(dead[1:], False)
     excursion = np.cumsum(normal)
@@ -136,17 +141,18 @@ def _stuck(time: Ints, values: Floats, shortest_s: float) -> Flags:
     A test signal of steps and ramps holds its values too, but it does not waver.
     """
     stuck = np.zeros(len(values), bool)
+    span = _FEWEST_STUCK // 2  # any stuck run holds a whole one of these spans
+    spans = values[: len(values) // span * span].reshape(-1, span)
+    spans = spans[~(spans[:, 0] < spans[:, -1]) & ~(spans[:, 0] > spans[:, -1])]
+    if not (np.fmin.reduce(spans, axis=1) == np.fmax.reduce(spans, axis=1)).any():
+        return stuck
     valid = np.flatnonzero(~np.isnan(values))
     changes = np.diff(values[valid])
-    firsts = np.flatnonzero(np.concatenate([[len(valid) > 0], changes != 0]))
+    firsts = np.flatnonzero(np.concatenate([[True], changes != 0]))
     counts = np.diff(firsts, append=len(valid))
-    long = np.flatnonzero(counts >= 20)
-    if (
-        not len(long)
-        or np.count_nonzero(np.diff(changes[changes != 0] > 0)) < 20 + len(firsts) / 10
-    ):
+    if np.count_nonzero(np.diff(changes[changes != 0] > 0)) < 20 + len(firsts) / 10:
         return stuck
-    for run in long[counts[long] >= 10 * np.percentile(counts, 90)]:
+    for run in np.flatnonzero(counts >= max(_FEWEST_STUCK, 10 * np.percentile(counts, 90))):
         rows = valid[firsts[run] : firsts[run] + counts[run]]
         stuck[rows[1:]] = time[rows[-1]] - time[rows[0]] >= shortest_s * SECOND
     return stuck
@@ -178,6 +184,11 @@ def mark_gaps(
             f"no value in {counted(gap.sum(), 'gap')} of more than {longest_s:g} s, the longest "
             f"{steps_s.max():.0f} s"
             + ("" if hold_s else "; if only changes are logged, give --hold")
+        )
+    if (held := ~gap & (steps_s[rows] > shortest_s)).any():
+        notes.append(
+            f"assumed no change in {counted(held.sum(), 'silence')} of up to "
+            f"{steps_s[rows][held].max():.0f} s; --hold sets the longest"
         )
     ends_s = time_s[rows] + min(period_s, longest_s)
     return (

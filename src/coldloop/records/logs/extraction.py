@@ -9,7 +9,7 @@ from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.records.logs import cleaning, names, units
 from coldloop.records.logs.channels import Channel, choose, find_channels
-from coldloop.records.logs.grid import Ints
+from coldloop.records.logs.grid import Flags, Ints, pick
 from coldloop.records.logs.known import Known, recognise
 from coldloop.records.logs.layout import Table, counted, find_table
 from coldloop.records.logs.series import Series
@@ -33,8 +33,7 @@ def read_sheet(sheet: Sheet, stem: str, settings: LogSettings, notes: list[str])
         raise InputError(f"--unit {settings.unit} is no unit of {chosen[0].quantity}; check it")
     # Home Assistant writes a row only when a state changes, and so does what it feeds.
     on_change = sheet.on_change or "entity_id" in map(str.lower, table.names)
-    hold_s = settings.hold_s or (cleaning.ON_CHANGE_HOLD_S if on_change else None)
-    extraction = _Extraction(table, timeline, known, channels, settings, hold_s)
+    extraction = _Extraction(table, timeline, known, channels, settings, on_change)
     found = []
     for channel in chosen:
         alone = len(channels) == 1 or (
@@ -69,19 +68,23 @@ class _Extraction:
     known: Known
     channels: list[Channel]
     settings: LogSettings
-    hold_s: float | None
+    on_change: bool
 
     def series(self, channel: Channel, name: str, device: str, notes: list[str]) -> Series:
         quantity = channel.quantity
         assert quantity
         rows, time = self._timed_rows(channel, notes)
         values = self._values(channel, quantity, rows, notes)
-        valid = values[~np.isnan(values)]
+        samples = len(values) - int(np.count_nonzero(np.isnan(values)))
+        valid = values if samples == len(values) else values[~np.isnan(values)]
+        minimum, mean, maximum = float(valid.min()), float(valid.mean()), float(valid.max())
         distrusted = self._distrust(channel, quantity, rows, time, values, notes)
         time, values = cleaning.merge_repeats(time, values, notes)
         period_s = cleaning.usual_step(time)
         time_s = (time - time[0]) / SECOND
-        time_s, values = cleaning.mark_gaps(time_s, values, quantity, period_s, self.hold_s, notes)
+        rests = self.on_change and quantity is not Quantity.FREQUENCY  # which is never still
+        hold_s = self.settings.hold_s or (cleaning.ON_CHANGE_HOLD_S if rests else None)
+        time_s, values = cleaning.mark_gaps(time_s, values, quantity, period_s, hold_s, notes)
         return Series(
             name=name,
             device=device,
@@ -91,36 +94,34 @@ class _Extraction:
             start=self.timeline.moment(time[0]),
             end=self.timeline.moment(time[-1]),
             period_s=period_s,
-            samples=len(valid),
-            missing=len(rows) - len(valid),
+            samples=samples,
+            missing=len(rows) - samples,
             distrusted=distrusted,
-            minimum=float(valid.min()),
-            mean=float(valid.mean()),
-            maximum=float(valid.max()),
+            minimum=minimum,
+            mean=mean,
+            maximum=maximum,
         )
 
     def _timed_rows(self, channel: Channel, notes: list[str]) -> tuple[Ints, Ints]:
         rows = channel.rows
-        empty = channel.numbers.empty[rows]
+        empty = pick(channel.numbers.empty, rows)
         if empty.any() and len(self.channels) > 1:
             # Where devices report in turn, an empty cell only means that the row is another's.
             others = (c for c in self.channels if c.label == channel.label and c is not channel)
             taken = np.zeros(len(rows), bool)
             for other in others:
                 taken |= ~other.numbers.empty[rows]
-            if self.hold_s or (empty & taken).mean() > 0.2:
+            if self.on_change or (empty & taken).mean() > 0.2:
                 rows = rows[~(empty & taken)]
         rows, time = self.timeline.of_series(rows, notes)
-        order = cleaning.in_order(
-            time, self.timeline.stamps.dated, lambda index: self.table.line(rows[index]), notes
-        )
-        period_s = self.settings.period_s
-        return rows[order], cleaning.refine(time[order], period_s) if period_s else time[order]
+        dated, period_s = self.timeline.stamps.dated, self.settings.period_s
+        rows, time = cleaning.in_order(rows, time, dated, self.table.line, notes)
+        return rows, cleaning.refine(time, period_s) if period_s else time
 
     def _values(self, channel: Channel, quantity: Quantity, rows: Ints, notes: list[str]) -> Floats:
         numbers = channel.numbers
         values, unreadable = numbers.values[rows], numbers.unreadable[rows]
-        if quantity is not Quantity.RELAY:
+        if quantity is not Quantity.RELAY and numbers.switched.any():
             unreadable |= numbers.switched[rows]
             values[unreadable] = np.nan
         if unreadable.any():
@@ -137,19 +138,30 @@ class _Extraction:
         if quantity is Quantity.RELAY:
             states = self.known.running_states
             return np.where(missing, np.nan, np.isin(values, states) if states else values != 0)
-        unsure = numbers.may_group[rows]
-        powers = quantity in (Quantity.POWER, Quantity.REQUEST)
-        if powers and unsure.any() and values[unsure].max() < 10 < values[~missing].max():
-            raise InputError(
-                f"{self._cell(channel, rows[unsure.argmax()])} may have a decimal mark or a "
-                "thousands separator; save the numbers without thousands separators"
-            )
         unit = self._unit(channel, notes)
+        if quantity in (Quantity.POWER, Quantity.REQUEST) and unit in (None, "W"):
+            self._check_thousands(channel, rows, values, notes)
         for glued, cells in numbers.units.items():  # dashboards write 950 W, and then 1.2 kW
             if unit and glued != unit and (own := cells[rows]).any():
                 _, scale, offset = names.UNITS[unit]
                 values[own] = (units.scaled(values[own], glued) - offset) / scale
         return units.convert(values, quantity, unit, self.settings.nominal_hz, notes)
+
+    def _check_thousands(
+        self, channel: Channel, rows: Ints, values: Floats, notes: list[str]
+    ) -> None:
+        """A frequency or a temperature has no thousands, but 1,234 W may have."""
+        unsure = channel.numbers.may_group[rows] & ~np.isnan(values)
+        if not unsure.any():
+            return
+        cell, small = self._cell(channel, rows[unsure.argmax()]), values[unsure].max() < 10
+        if small and np.nanmax(values) > 10:
+            raise InputError(
+                f"{cell} may have a decimal mark or a thousands separator; "
+                "save the numbers without thousands separators"
+            )
+        if small or np.count_nonzero(values[~unsure] > 0) > unsure.sum():
+            notes.append(f"assumed a decimal mark, not a thousands separator, in {cell}")
 
     def _unit(self, channel: Channel, notes: list[str]) -> str | None:
         given, stated = self.settings.unit, channel.meaning.unit
@@ -164,6 +176,19 @@ class _Extraction:
     def _cell(self, channel: Channel, row: int) -> str:
         return f"{self.table.line(row)}: {self.table.grid.cells(row)[channel.column][:40]!r}"
 
+    def _without_voltage(self, channel: Channel, rows: Ints, frequency_hz: Floats) -> Flags:
+        """Where the meter wrote 0 Hz, or the voltage beside it is all but gone."""
+        dead: Flags = np.isnan(frequency_hz)
+        dead[dead] = channel.numbers.values[rows[dead]] == 0
+        voltages = [
+            other.numbers.values[rows]
+            for other in self.channels
+            if other.label == channel.label and names.has(other.heading, names.VOLTAGE)
+        ]
+        if voltages and len(some := units.spread(voltage := np.fmax.reduce(voltages))):
+            dead |= voltage < 0.2 * np.percentile(some, 99)
+        return dead
+
     def _distrust(
         self,
         channel: Channel,
@@ -174,19 +199,13 @@ class _Extraction:
         notes: list[str],
     ) -> int:
         """Blank what cannot be believed, and count it."""
-        voltages = [
-            other.numbers.values[rows]
-            for other in self.channels
-            if quantity is Quantity.FREQUENCY
-            and other.label == channel.label
-            and names.has(other.heading, names.VOLTAGE)
-        ]
-        voltage = np.fmax.reduce(voltages) if voltages else None
+        dead = np.zeros(len(rows), bool)
+        if quantity is Quantity.FREQUENCY:
+            dead = self._without_voltage(channel, rows, values)
         total = 0
-        for doubt in cleaning.doubts(
-            time, values, quantity, voltage, self.settings.nominal_hz, notes
-        ):
-            if len(found := np.flatnonzero(doubt.where & ~np.isnan(values))):
+        for doubt in cleaning.doubts(time, values, quantity, dead, self.settings.nominal_hz, notes):
+            found = np.flatnonzero(doubt.where)
+            if len(found := found[~np.isnan(values[found])]):
                 moment = self.timeline.moment(time[found[0]])
                 notes.append(
                     f"distrusted and left out {counted(len(found), 'reading')} from "

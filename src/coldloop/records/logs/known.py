@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coldloop.control.snapshot import Floats
 from coldloop.records.logs.layout import Kind, Table
 from coldloop.records.logs.numbers import read_numbers
 
@@ -47,12 +48,17 @@ def recognise(table: Table) -> Known:
         fast, slow = (read_numbers(table.grid, column).values for column in (1, 2))
         both = ~np.isnan(fast + slow)
         fast, slow = fast[both], slow[both]
-        whole = not (fast % 1).any() and not (slow % 1).any() and (fast >= 0).all()
-        if whole and abs(fast.sum() - slow.sum()) <= 0.1 * fast.sum() + 2 * len(fast):
+        whole = len(fast) > 0 and not (fast % 1).any() and not (slow % 1).any()
+        if whole and _follows(slow, fast):
             return _TRACEBASE
     numeric = set(table.columns(Kind.NUMBER))
-    if len(kinds) >= 8 and {4, 7} <= numeric and not numeric & {3, 6}:
+    if {4, 7} <= numeric and not numeric & {3, 6}:
         states = read_numbers(table.grid, 7).values
-        if np.isin(states[~np.isnan(states)], range(12)).all():
+        if np.isin(states[~np.isnan(states)], range(12)).mean() > 0.9:
             return _BREWPI
     return Known()
+
+
+def _follows(slow: Floats, fast: Floats) -> bool:
+    """Whether two columns can be one load's, and not those of two like fridges."""
+    return bool((np.abs(slow - fast) <= 0.2 * fast + 5).mean() > 0.8)

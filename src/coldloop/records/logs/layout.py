@@ -11,7 +11,7 @@ from typing import SupportsInt
 from coldloop.errors import InputError
 from coldloop.records.logs import names
 from coldloop.records.logs.grid import LONGEST_CELL, SHAPE, Grid
-from coldloop.records.logs.limits import LONGEST_LINE, MOST_CELLS, MOST_COLUMNS, LimitError
+from coldloop.records.logs.limits import LONGEST_LINE, MOST_COLUMNS, LimitError
 from coldloop.records.logs.numbers import SWITCHED, is_missing, number_form
 from coldloop.records.logs.sheet import Sheet
 from coldloop.records.logs.stamps import stamp_form
@@ -87,7 +87,7 @@ def find_table(sheet: Sheet, notes: list[str]) -> Table:
     first = next((index for index, row in enumerate(top) if _is_data(row, kinds)), None)
     if first is None:
         raise InputError(
-            f"no rows of times and numbers in the first {len(top)} lines; is it a log, and complete?"
+            f"no rows of times and numbers in its first {_HEAD_LINES} lines; is it a whole log?"
         )
     header, used = _header(top[:first], kinds, separator)
     start = used.stop if header else first
@@ -95,8 +95,6 @@ def find_table(sheet: Sheet, notes: list[str]) -> Table:
         line = sheet.first_line + titles[0]
         notes.append(f"skipped {counted(len(titles), 'line')} above the table, from line {line}")
     width = min(max(len(header), len(kinds)), MOST_COLUMNS)
-    if width * data.count(b"\n") > MOST_CELLS:
-        raise LimitError(f"has more than {MOST_CELLS:,} cells; split it, or export fewer columns")
     offset = sum(len(line.encode()) + 1 for line in head[:start])
     return Table(
         Grid(data, offset, separator, width),
@@ -172,32 +170,35 @@ def _usual_kind(cells: tuple[Kind, ...]) -> Kind:
     return counts.most_common(1)[0][0] if counts else Kind.EMPTY
 
 
+def _compared(row: Row, kinds: list[Kind]) -> list[tuple[Kind, Kind]]:
+    """What a row has in each column of times or numbers, and what belongs there.
+
+    Nothing, if the row is too short.
+    """
+    if any(kind in _TYPED for kind in kinds[len(row) :]):
+        return []
+    return [(kind_of(c), kind) for c, kind in zip(row, kinds, strict=False) if kind in _TYPED]
+
+
 def _is_data(row: Row, kinds: list[Kind]) -> bool:
-    pairs = [
-        (kind_of(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind in _TYPED
-    ]
+    pairs = _compared(row, kinds)
     timed = [found is kind for found, kind in pairs if kind is not Kind.NUMBER]
-    if len(row) < len(kinds) and len(pairs) < sum(kind in _TYPED for kind in kinds):
-        return False
-    if timed and not any(timed):
-        return False
-    return any(found is kind for found, kind in pairs) and all(
-        found in (kind, Kind.EMPTY, Kind.SWITCH) for found, kind in pairs
-    )
+    right = sum(found is kind for found, kind in pairs)
+    wrong = sum(found not in (kind, Kind.EMPTY, Kind.SWITCH) for found, kind in pairs)
+    return any(timed) and right > wrong if timed else right > 0 and not wrong
 
 
 def _is_header(row: Row, kinds: list[Kind]) -> bool:
-    pairs = [
-        (kind_of(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind in _TYPED
-    ]
-    if len(pairs) < sum(kind in _TYPED for kind in kinds):
+    pairs = _compared(row, kinds)
+    if not pairs or any(found in (Kind.STAMP, Kind.CLOCK) for found, _ in pairs):
         return False
-    if any(found in (Kind.STAMP, Kind.CLOCK) for found, _ in pairs):
-        return False
-    if any(found is Kind.TEXT and kind is not Kind.NUMBER for found, kind in pairs):
+    above_numbers = {found for found, kind in pairs if kind is Kind.NUMBER}
+    if Kind.TEXT in above_numbers and Kind.NUMBER not in above_numbers:
         return True
-    found = {found for found, _ in pairs}
-    return Kind.TEXT in found and Kind.NUMBER not in found
+    # Devices may have numbers for names.
+    return sum(map(bool, row)) > 1 and any(
+        names.is_time(cell) for cell, kind in zip(row, kinds, strict=False) if kind in _TYPED
+    )
 
 
 def _header(above: list[Row], kinds: list[Kind], separator: str) -> tuple[Row, range]:
@@ -206,7 +207,7 @@ def _header(above: list[Row], kinds: list[Kind], separator: str) -> tuple[Row, r
     last = next((n for n in reversed(range(len(above))) if _is_header(above[n], kinds)), None)
     if last is None:
         nearest = next((row for row in reversed(above) if any(row)), [])
-        if separator == "," and len(nearest) > 1 and names.has(nearest[0], names.TIME):
+        if separator == "," and len(nearest) > 1 and names.is_time(nearest[0]):
             raise InputError(
                 f"the header has {len(nearest)} names but the rows have {len(kinds)} cells; if the "
                 "commas are also decimal marks, save the file with semicolons between its cells"
@@ -217,7 +218,9 @@ def _header(above: list[Row], kinds: list[Kind], separator: str) -> tuple[Row, r
         return header, range(last, last + 1)
     named = [cell for cell in header if cell]
     upper = (upper + [""] * len(header))[: len(header)]
-    if any(map(_is_unit, named)) and not names.has(" ".join(named), names.TIME - {"utc"}):
+    if any(map(_is_unit, named)) and not any(
+        names.is_time(cell) and not _is_unit(cell) for cell in named
+    ):
         pairs = zip(upper, header, strict=True)
         header = [f"{name} [{unit.strip('[]()')}]" if unit else name for name, unit in pairs]
     elif len(set(named)) < len(named):
@@ -231,7 +234,7 @@ def _header(above: list[Row], kinds: list[Kind], separator: str) -> tuple[Row, r
 
 
 def _is_unit(cell: str) -> bool:
-    return bool(re.fullmatch(r"[(\[].*[)\]]|s|-|%", cell) or names.unit_named(cell))
+    return bool(re.fullmatch(r"[(\[].*[)\]]|m?s|min|h|-|%|UTC", cell) or names.unit_named(cell))
 
 
 def _aligned(row: Row, kinds: list[Kind]) -> Row:
@@ -240,4 +243,4 @@ def _aligned(row: Row, kinds: list[Kind]) -> Row:
         first = row[0].lstrip("# ")
         row = row[1:] if not first and len(row) > len(kinds) else [first, *row[1:]]
     split_time = kinds[:2] == [Kind.STAMP, Kind.CLOCK] and len(row) == len(kinds) - 1
-    return [row[0], *row] if split_time and names.has(row[0], names.TIME) else row
+    return [row[0], *row] if split_time and names.is_time(row[0]) else row

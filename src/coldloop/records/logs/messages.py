@@ -92,6 +92,8 @@ def _record(payload: Message) -> Message:
 @lru_cache(4096)
 def _is_wanted(key: str) -> bool:
     last = key.rpartition(".")[2]
+    if last == "tF":  # Shelly gives each temperature twice
+        return False
     describes = last == key and names.has(key, names.LABEL | names.VALUE)
     return describes or names.has(last, names.UNIT) or names.meaning(key).quantity is not None
 

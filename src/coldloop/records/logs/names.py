@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from coldloop.devices import Quantity
@@ -45,7 +46,7 @@ _SPELLINGS = {
         "MW": "megawatt megawatts",
         "C": "c degc celsius",
         "F": "f degf fahrenheit",
-        "K": "k kelvin",
+        "K": "k degk kelvin",
     }.items()
     for spelling in spellings.split()
 }
@@ -63,14 +64,29 @@ _OTHER_QUANTITIES = _set(
     "energy energie energi wh kwh mwh today yesterday factor pf leistungsfaktor apparent reactive "
     "blindleistung scheinleistung va var kva kvar amps humidity pressure rssi linkquality rocof "
     "angle set setpoint setting target soll sollwert solltemperatur consigne threshold limit "
-    "outage behavior count counter calibration dew dewpoint color colour cpu cost price percent"
+    "outage behavior calibration aprt lqi dew dewpoint color colour cpu cost price percent"
 )
-_OTHER_UNLESS_NAMED = VOLTAGE | _set("current battery light vcc index id no nr row table")
-_CHIP = re.compile(r"(device|internal|chip|esp ?\d*) temperature")
-TIME = _set(
+_OTHER_UNLESS_NAMED = VOLTAGE | _set(
+    "current battery light vcc count counter quality strength uptime v"
+)
+COUNTER = _set("index id no nr number row table entry serial")
+_CHIP = re.compile(r"(device|chip|esp ?\d*|switch \d+) temperature")
+SECONDS_IN = {
+    word: seconds
+    for seconds, spellings in {
+        1e-6: "us micros microseconds",
+        1e-3: "ms millis msec milliseconds",
+        1.0: "s sec secs second seconds sek sekunden",
+        60.0: "min mins minute minutes minuten",
+        3600.0: "h hr hrs hour hours stunden",
+        86400.0: "d day days tage",
+    }.items()
+    for word in spellings.split()
+}
+_TIME = _set(
     "time timestamp datetime date stamp ts dtm epoch unix unixtime utc elapsed millis seconds secs "
     "minutes hours zeit zeitstempel zeitpunkt uhrzeit datum temps heure horodate horodatage tid "
-    "tidspunkt dato tijd fecha hora tiempo aika changed updated"
+    "tidspunkt klokkeslaet dato tijd fecha hora tiempo aika changed updated"
 )
 LABEL = _set(
     "entity field measurement name device sensor quantity variable metric parameter topic tag tags "
@@ -78,18 +94,24 @@ LABEL = _set(
 )
 VALUE = _set("value state val reading mean wert messwert valeur vaerdi varde verdi valor waarde")
 UNIT = _set("unit units uom einheit unite enhed enhet")
-SWITCH = _set("relay switch output state on")
 
 
 def folded(text: str) -> str:
     """Text with no accents, and with the degree sign spelled out."""
-    text = re.sub(r"[°º˚]\s*", " deg", text.replace("℃", "°C").replace("℉", "°F"))
+    text = re.sub(r"Â?[°º˚]\s*", " deg", text.replace("℃", "°C").replace("℉", "°F"))
     letters = unicodedata.normalize("NFKD", text.replace("æ", "ae").replace("Æ", "AE"))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def _degrees(match: re.Match[str]) -> str:
+    return f" deg{match[1].lower()} "
+
+
 def _parts(name: str) -> list[str]:
-    text = re.sub(r"(?i)\b(p\.u\b\.?|per[ _-]unit)", "pu", folded(name))
+    text = re.sub(r"(?i)\b(p\.u\b\.?|per[ _-]unit)", "pu", folded(name[:200]))
+    text = re.sub(r"(?i)(?:deg(?:rees?)?|grad)[ _]?([cfk])(?![a-z])", _degrees, text)
+    text = re.sub(r"\bt([CF])$", lambda unit: "temp" + _degrees(unit), text)  # Shelly's
+    text = re.sub(r"(?i)current[ _]consumption", "power", text)  # TP-Link's
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z]{2})", " ", text)
     return re.findall(r"[^\W\d_]+|\d+", text)
 
@@ -122,6 +144,7 @@ class Meaning(NamedTuple):
     """The words that remain, which may name a device."""
 
 
+@lru_cache(4096)
 def meaning(name: str) -> Meaning:
     parts, lower = _parts(name), words(name)
     named = {
@@ -131,8 +154,7 @@ def meaning(name: str) -> Meaning:
         if re.fullmatch(pattern, word)
     }
     # The last word decides, as in "power plug temperature", unless it only qualifies the first.
-    ranked = sorted(reversed(named.values()), key=_rank)
-    quantity = ranked[0] if ranked else None
+    quantity = min(reversed(named.values()), key=_rank, default=None)
     unit = _stated_unit(name, parts, quantity)
     if unit and quantity in (None, Quantity.RELAY):
         quantity = UNITS[unit].quantity
@@ -144,11 +166,19 @@ def meaning(name: str) -> Meaning:
         or (last in _OTHER_UNLESS_NAMED and not unit)
     ):
         return Meaning(foreign=True)
-    known = {*named, *_SPELLINGS, *VALUE, "sensor"} - {"c", "f", "k"}
+    known = {*named, *_SPELLINGS, *VALUE, "sensor", "active", "current"} - {"c", "f", "k"}
     owner = [word for word in lower if word not in known]
     if unit and owner and unit_named(owner[-1]) == unit:
         owner.pop()
-    return Meaning(quantity, unit, _LETTERS.get(last), False, " ".join(owner))
+    letter = "f" if lower[:2] in (["f", "50"], ["f", "60"]) else last
+    return Meaning(quantity, unit, _LETTERS.get(letter), False, " ".join(owner))
+
+
+def is_time(name: str) -> bool:
+    lower = words(name)
+    if lower and lower[0] not in ("d", "h", "min") and set(lower) <= {"t", *SECONDS_IN}:
+        return True
+    return not _TIME.isdisjoint(lower) and meaning(name).quantity is None
 
 
 def _rank(quantity: Quantity) -> int:

@@ -12,13 +12,13 @@ from coldloop.records.logs.grid import Flags, Grid, Shape
 from coldloop.records.logs.names import unit_named
 
 _NUMBER = re.compile(
-    r"'?(?P<sign>[+-]?) ?"
+    r"'?(?P<sign>[+(-]?) ?"
     r"(?P<body>0{1,3}(?P<group>[.,' ])000(?:(?P=group)000)*(?:(?!(?P=group))[.,]0+)?"
     r"|0+(?:[.,]0*)?|[.,]0+)"
-    r"(?:[eE](?P<power>[+-]?0{1,3}))? ?(?P<unit>[^\d.,:/-][^\d]{0,11})?"
+    r"(?:[eE](?P<power>[+-]?0{1,3}))? ?(?P<after>[)-]?) ?(?P<unit>[^\d.,:/-][^\d]{0,11})?"
 )
 _MISSING = re.compile(
-    r"(?i)|-+|\?|\.|[+-]?(nan|inf|infinity)|n[/.]?[ad]\.?|null|none|nil|nat|missing|unknown"
+    r"(?i)|-+|[?./]|[+-]?(nan|inf|infinity)|n[/.]?[ad]\.?|null|none|nil|nat|missing|unknown"
     r"|unavailable|undefined|err(or)?|#.*|\\n"
 )
 SWITCHED = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
@@ -57,7 +57,7 @@ def is_missing(text: str) -> bool:
 @lru_cache(4096)
 def number_form(shape: str) -> _Form | None:
     match = _NUMBER.fullmatch(shape)
-    if not match:
+    if not match or match["sign"] + match["after"] not in ("", "+", "-", "()"):
         return None
     unit = unit_named(match["unit"] or "")
     if match["unit"] and not unit:
@@ -91,7 +91,6 @@ def read_numbers(grid: Grid, column: int) -> Numbers:
             numbers.may_group[rows] = True
         elif mark not in decimal_marks:
             numbers.values[rows] = np.round(numbers.values[rows] * 1000)
-    numbers.values[np.abs(numbers.values) > 1e30] = np.nan  # a float register's "no value"
     return numbers
 
 
@@ -103,9 +102,10 @@ def _values(shape: Shape, form: _Form) -> Floats:
         values = shape.number(match.span("body")) / 10.0**decimals
     else:  # only a conversion from text rounds these correctly
         power = shape.number(match.span("power")) * (-1 if "-" in (match["power"] or "") else 1)
-        digits = np.ascontiguousarray(shape.digits[:count].T + ord("0")).view(f"S{count}")[:, 0]
+        digits = (np.stack(shape.digits[:count], axis=1) + ord("0")).view(f"S{count}")[:, 0]
         powers, which = np.unique(power - decimals, return_inverse=True)
         with np.errstate(over="ignore"):
             values = np.strings.add(digits, np.array([b"e%d" % p for p in powers])[which])
             values = values.astype(float)
-    return -values if match["sign"] == "-" else values
+        values[values > 1e30] = np.nan  # how a float register says that it has no value
+    return -values if match["sign"] == "-" or match["after"] else values

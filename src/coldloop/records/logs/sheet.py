@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from coldloop.errors import InputError
-from coldloop.records.logs.limits import MOST_LINES, LimitError
 from coldloop.text import detect_encoding
 
 _LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\u2013": "-"}
@@ -39,8 +38,6 @@ def plain_text(data: bytes) -> bytes:
         raise InputError("is not text, a workbook, Parquet, gzip or zip; export it as CSV")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if data.count(b"\n") > MOST_LINES:
-        raise LimitError(f"has more than {MOST_LINES:,} lines; split it")
     if not data or data.isspace():
         raise InputError("is empty; export it again")
     if _WRAPPED_CELL.search(head := data[:4096]):

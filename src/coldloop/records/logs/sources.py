@@ -72,46 +72,50 @@ def unpack(path: Path) -> Iterator[tuple[str, bytes]]:
         size = path.stat().st_size
         check_expansion(size, size)
         with path.open("rb") as file:
-            data = file.read() if size else _read_stream(file, MOST_BYTES, 0)
+            packed = file.read() if size else _read_stream(file, lambda: MOST_BYTES, 0)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     unpacked = 0
 
     def members(name: str, data: bytes, depth: int) -> Iterator[tuple[str, bytes]]:
         nonlocal unpacked
-        streams = _packed(data, size)
+        source = io.BytesIO(data)
+        streams = _packed(source, len(packed))
         if streams is None:
             yield name, data
             return
         if depth == _MOST_NESTING:
             raise LimitError(f"has archives nested more than {_MOST_NESTING} deep; unpack it")
+        # A stream states no size, so it is judged by what it has given for the bytes it took.
+        packed_size = source.tell if not depth and not streams[0][0] else packed.__len__
         for member, opened in streams:
-            content = _read_stream(opened(), size or len(data), unpacked)
+            content = _read_stream(opened(), packed_size, unpacked)
             unpacked += len(content)
             yield from members("/".join(filter(None, (name, member))), content, depth + 1)
 
     try:
-        yield from members("", data, 0)
+        yield from members("", packed, 0)
     except InputError:
         raise
     except (*_DAMAGED, ValueError) as error:
         raise InputError(f"is a damaged or locked archive ({error}); pack it again") from None
 
 
-def _packed(data: bytes, file_size: int) -> list[tuple[str, Callable[[], Any]]] | None:
+def _packed(source: io.BytesIO, file_size: int) -> list[tuple[str, Callable[[], Any]]] | None:
     """What an archive holds. A workbook is no archive here, but it has an archive's limits."""
+    data = source.getvalue()
     for magic, opener in _STREAMS.items():
         if data.startswith(magic):
-            return [("", partial(opener, io.BytesIO(data)))]
+            return [("", partial(opener, source))]
     if not data.startswith(b"PK\x03\x04"):
         return None
-    archive = zipfile.ZipFile(io.BytesIO(data))
+    archive = zipfile.ZipFile(source)
     entries = archive.infolist()
     if len(entries) > MOST_FILES:
         raise LimitError(f"holds more than {MOST_FILES} files; split it")
     workbook = "[Content_Types].xml" in archive.namelist()
     total = sum(entry.file_size for entry in entries)
-    check_expansion(total, file_size or len(data), MOST_WORKBOOK_BYTES if workbook else MOST_BYTES)
+    check_expansion(total, file_size, MOST_WORKBOOK_BYTES if workbook else MOST_BYTES)
     if workbook:
         return None
     if "mimetype" in archive.namelist():
@@ -122,12 +126,12 @@ def _packed(data: bytes, file_size: int) -> list[tuple[str, Callable[[], Any]]] 
     return [(name, partial(archive.open, name)) for name in logs]
 
 
-def _read_stream(stream: Any, packed_size: int, unpacked: int) -> bytes:
+def _read_stream(stream: Any, packed_size: Callable[[], int], unpacked: int) -> bytes:
     chunks = []
     with stream:
         while chunk := stream.read(_CHUNK_BYTES):
             unpacked += len(chunk)
-            check_expansion(unpacked, packed_size)
+            check_expansion(unpacked, packed_size())
             chunks.append(chunk)
     return b"".join(chunks)
 

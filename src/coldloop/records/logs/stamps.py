@@ -62,7 +62,7 @@ _PATTERNS = [
         rf"{_WEEKDAY}{_NAME} +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",
         r"(?P<year>0000)(?P<month>00)(?P<day>00)[t_ -](?P<hour>00):?(?P<minute>00):?"
         rf"(?P<second>00)?(?:\.(?P<fraction>0{{1,9}}))?{_ZONE}",
-        rf"(?=0+:|00?\.00\.00$){_CLOCK.replace('00?', '0{1,4}', 1)}{_ZONE}",
+        rf"(?=0+:|00?\.00\.00(?:,|$)){_CLOCK.replace('00?', '0{1,4}', 1)}{_ZONE}",
     )
 ]
 
@@ -79,13 +79,14 @@ class Stamps:
 
 
 @lru_cache(4096)
-def stamp_form(shape: str) -> re.Match[str] | None:
+def stamp_form(shape: str, clock_only: bool = False) -> re.Match[str] | None:
     if len(shape) > 80 or "0" not in shape:
         return None
     text = folded(shape).lower().strip("[]'")
     if re.search("[1-9]", text) or text.count("0") != shape.count("0"):
         return None  # folding made a digit of something else
-    return next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
+    patterns = _PATTERNS[-1:] if clock_only else _PATTERNS
+    return next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
 
 
 def read_stamps(
@@ -93,22 +94,17 @@ def read_stamps(
 ) -> Stamps:
     """`usual` is the layout's own order of day and month, which the dates may still overrule."""
     time, zoned = np.full(grid.rows, NO_TIME), np.zeros(grid.rows, bool)
-    swapped, clocks = np.full(grid.rows, NO_TIME), np.full(grid.rows, NO_TIME)
+    swapped = np.full(grid.rows, NO_TIME)
     marks = set[str]()
     for shape in grid.shapes(column):
-        if not (match := stamp_form(shape.text)):
+        if not (match := stamp_form(shape.text)) or "year" not in match.re.groupindex:
             continue
         shape, fields = shape._replace(text=match.string), match.groupdict()
         clock, zoned[shape.rows] = _clock(shape, match), bool(fields["zone"] or fields["sign"])
-        if "year" not in fields:
-            clocks[shape.rows] = clock
-            continue
         time[shape.rows] = swapped[shape.rows] = add(_date(shape, match, True), clock)
         if "first" in fields:
             swapped[shape.rows] = add(_date(shape, match, False), clock)
             marks.add("am" if fields["half"] else fields["mark"])
-    if (clocks != NO_TIME).sum() > ((time != NO_TIME) | (swapped != NO_TIME)).sum():
-        return Stamps(clocks, zoned, dated=False)
     if marks and day_first is None:
         usual = True if marks == {"."} else usual
         day_first = _settle_order(time, swapped, usual, "am" not in marks, notes)
@@ -120,6 +116,16 @@ def read_stamps(
             "check --day-first and --month-first, or write all dates in one order"
         )
     return Stamps(chosen, zoned)
+
+
+def read_clocks(grid: Grid, column: int) -> Stamps:
+    """Times of day, or times elapsed."""
+    time, zoned = np.full(grid.rows, NO_TIME), np.zeros(grid.rows, bool)
+    for shape in grid.shapes(column):
+        if match := stamp_form(shape.text, clock_only=True):
+            time[shape.rows] = _clock(shape._replace(text=match.string), match)
+            zoned[shape.rows] = bool(match["zone"] or match["sign"])
+    return Stamps(time, zoned, dated=False)
 
 
 def add(time: Ints, other: Ints) -> Ints:

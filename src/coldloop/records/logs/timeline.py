@@ -1,5 +1,6 @@
 """Which columns of a table give the time, and what time each row has."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
@@ -9,24 +10,21 @@ import numpy as np
 from coldloop.control.snapshot import Floats
 from coldloop.errors import InputError
 from coldloop.records.logs import names, zones
-from coldloop.records.logs.grid import Flags, Ints
+from coldloop.records.logs.grid import Flags, Ints, pick
 from coldloop.records.logs.layout import Kind, Table, counted
 from coldloop.records.logs.numbers import read_numbers
 from coldloop.records.logs.settings import LogSettings
-from coldloop.records.logs.stamps import DAY, NO_TIME, SECOND, Stamps, add, calendar, read_stamps
+from coldloop.records.logs.stamps import (
+    DAY,
+    NO_TIME,
+    SECOND,
+    Stamps,
+    add,
+    calendar,
+    read_clocks,
+    read_stamps,
+)
 
-_SECONDS_IN = {
-    word: seconds
-    for seconds, spellings in {
-        1e-6: "us micros microseconds",
-        1e-3: "ms millis msec milliseconds",
-        1.0: "s sec secs second seconds sek sekunden",
-        60.0: "min mins minute minutes minuten",
-        3600.0: "h hr hrs hour hours stunden",
-        86400.0: "d day days tage",
-    }.items()
-    for word in spellings.split()
-}
 _DATE_WORDS = frozenset({"date", "datum", "dato", "fecha", "datetime"})
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _SERIAL_OF_1970 = 25569
@@ -46,10 +44,11 @@ class Timeline:
 
     def of_series(self, rows: Ints, notes: list[str]) -> tuple[Ints, Ints]:
         """The rows of one series, turned round if the newest is first, and their even time."""
-        time = self.stamps.time[rows]
+        time = pick(self.stamps.time, rows)
         if zones.is_newest_first(time):
-            rows, time = rows[::-1], time[::-1].copy()
+            rows, time = rows[::-1], time[::-1]
         if self.zone and (local := ~self.stamps.zoned[rows]).any():
+            time = time.copy()
             time[local] = zones.to_utc(time[local], self.zone, notes)
         return rows, time
 
@@ -87,7 +86,8 @@ def read_timeline(
             f"{table.line(odd.argmax())}: some stamps name their zone and some do not; "
             "give --timezone for those that do not"
         )
-    elif any(names.words(table.names[c])[-1:] in (["utc"], ["gmt"]) for c in timeline.columns):
+    elif (east := _stated_offset(table, timeline.columns)) is not None:
+        stamps.time[valid] -= east
         stamps.zoned[:] = True
     elif zone := zones.guess_zone(stamps.time[valid]):
         timeline.zone, timeline.zone_is_certain = zone, zone.key in zones.TELLING_ZONES
@@ -98,27 +98,63 @@ def read_timeline(
     return timeline
 
 
+def _stated_offset(table: Table, columns: list[int]) -> int | None:
+    """From a name like `Time (UTC)` or `Date Time, GMT-05:00`."""
+    name = " ".join(table.names[column] for column in columns)
+    if not names.has(name, frozenset({"utc", "gmt"})):
+        return None
+    if not (match := re.search(r"(?i)(?:utc|gmt) ?([+-])(\d\d?):?(\d\d)?", name)):
+        return 0
+    return int(f"{match[1]}{int(match[2]) * 60 + int(match[3] or 0)}") * 60 * SECOND
+
+
 def _written(
     table: Table, settings: LogSettings, usually_day_first: bool | None, notes: list[str]
 ) -> Timeline | None:
     """From text: a stamp, a date and a time of day, or a time of day alone."""
-    found, remarks = {}, {column: list[str]() for column in table.columns(Kind.STAMP, Kind.CLOCK)}
-    for column, said in list(remarks.items())[:8]:
-        found[column] = read_stamps(table.grid, column, settings.day_first, said, usually_day_first)
-    dates = [column for column in found if found[column].dated]
-    clock = next((column for column in found if not found[column].dated), None)
-    if dates:
-        date = dates[0] if len(dates) == 1 else max(dates, key=lambda c: _merit(found[c]))
-        notes.extend(remarks[date])
-        stamps = found[date]
-        if clock is None or (stamps.time[stamps.time != NO_TIME] % DAY).any():
-            return Timeline(stamps, [date])
-        return Timeline(
-            Stamps(add(stamps.time, found[clock].time), found[clock].zoned), [date, clock]
+    dates, clocks = table.columns(Kind.STAMP)[:8], table.columns(Kind.CLOCK)
+    if not clocks:  # beside a date, 12.05.30 is a time of day in the Nordic way
+        first = table.grid.cells(int(table.grid.blank.argmin()))
+        clocks = [c for c in dates[1:] if re.fullmatch(r"\d\d?\.\d\d\.\d\d", first[c])]
+        dates = [column for column in dates if column not in clocks]
+    if not dates:
+        return _from_clock(table, clocks[0], notes) if clocks else None
+    remarks = {column: list[str]() for column in dates}
+    found = {
+        column: read_stamps(table.grid, column, settings.day_first, said, usually_day_first)
+        for column, said in remarks.items()
+    }
+    date = dates[0] if len(dates) == 1 else max(dates, key=lambda c: _merit(found[c]))
+    notes.extend(remarks[date])
+    return _with_time_of_day(table, Timeline(found[date], [date]), clocks, settings)
+
+
+def _with_time_of_day(
+    table: Table, dates: Timeline, clocks: list[int], settings: LogSettings
+) -> Timeline:
+    time = dates.stamps.time
+    valid = time[time != NO_TIME]
+    if (valid[:1000] % DAY).any() or (valid % DAY).any():
+        return dates
+    if clocks:
+        clock = read_clocks(table.grid, clocks[0])
+        return Timeline(Stamps(add(time, clock.time), clock.zoned), [*dates.columns, clocks[0]])
+    for column in table.columns(Kind.NUMBER):
+        if column not in dates.columns and names.is_time(table.names[column]):
+            days = read_numbers(table.grid, column).values
+            if not (days > 1).any():  # a spreadsheet's time of day
+                stamps = Stamps(add(time, _round_serial(_whole(days, DAY))), dates.stamps.zoned)
+                return Timeline(stamps, [*dates.columns, column])
+    if not settings.period_s and not table.columns(Kind.TEXT) and (np.diff(valid) == 0).any():
+        raise InputError(
+            f"{table.title(dates.columns[0])} has dates, but no column has a time of day like "
+            "12:00:00; give the seconds between rows with --period"
         )
-    if clock is None:
-        return None
-    stamps = found[clock]
+    return dates
+
+
+def _from_clock(table: Table, clock: int, notes: list[str]) -> Timeline | None:
+    stamps = read_clocks(table.grid, clock)
     for column in table.columns(Kind.NUMBER):
         if names.has(table.names[column], _DATE_WORDS):
             days = _whole_days(read_numbers(table.grid, column).values)
@@ -128,12 +164,14 @@ def _written(
     if not len(time):
         return None
     first = table.grid.cells(int(valid.argmax()))[clock]
-    if first.count(":") == 1 and (time > DAY).any():
-        raise InputError(
-            f"{first!r} may be hours and minutes, or minutes and seconds; write times as hh:mm:ss"
-        )
-    steps = np.diff(time, prepend=time[0])
+    if first.count(":") == 1:
+        if (time > DAY).any():
+            raise InputError(
+                f"{first!r} may be hours and minutes, or minutes and seconds; write it as hh:mm:ss"
+            )
+        notes.append(f"assumed that {first!r} is hours and minutes")
     if time.max() <= DAY:
+        steps = np.diff(time, prepend=time[0])
         stamps.time[valid] += DAY * np.cumsum((steps < -DAY // 2) * 1 - (steps > DAY * 0.9))
     notes.append("the times have no date; assumed that no whole day is missing")
     return Timeline(stamps, [clock])
@@ -146,9 +184,9 @@ def _merit(stamps: Stamps) -> tuple[int, bool]:
 
 def _whole(values: Floats, scale: float) -> Ints:
     """Values times a scale, or `NO_TIME` where that is no time within three centuries of 1970."""
-    scaled = np.round(values * scale)
-    valid = np.abs(scaled) < 300 * _YEAR
-    return np.where(valid, np.where(valid, scaled, 0).astype(np.int64), NO_TIME)
+    scaled = values * scale
+    scaled[~((scaled > -300 * _YEAR) & (scaled < 300 * _YEAR))] = NO_TIME
+    return np.rint(scaled, out=scaled).astype(np.int64)
 
 
 def _whole_days(values: Floats) -> Ints:
@@ -167,54 +205,43 @@ def _in_parts(table: Table) -> Timeline | None:
     parts = [read_numbers(table.grid, column).values for column in columns]
     time = calendar(*(np.clip(np.nan_to_num(part), 0, 9999).astype(np.int64) for part in parts[:3]))
     for part, column in zip(parts[3:], columns[3:], strict=True):
-        time = add(time, _whole(part, _SECONDS_IN[lower[column]] * SECOND))
+        time = add(time, _whole(part, names.SECONDS_IN[lower[column]] * SECOND))
     return Timeline(Stamps(time, np.zeros(len(time), bool)), columns)
-
-
-def is_time_name(name: str) -> bool:
-    words = names.words(name)
-    if len(words) <= 2 and words and set(words) <= {"t", *_SECONDS_IN}:
-        return True
-    return names.has(name, names.TIME) and names.meaning(name).quantity is None
 
 
 def _counted(table: Table, settings: LogSettings, notes: list[str]) -> Timeline | None:
     """From numbers: since 1970, since the start, or a spreadsheet's serial days."""
     numeric = table.columns(Kind.NUMBER)
-    named = [column for column in numeric if is_time_name(table.names[column])]
+    named = [column for column in numeric if names.is_time(table.names[column])]
     unnamed = [column for column in numeric if not table.names[column]]
     found = []
     for column in (named or unnamed)[:8] if len(numeric) > 1 else []:
         values, said = read_numbers(table.grid, column).values, list[str]()
-        known = values[~np.isnan(values)]
-        steps = np.diff(known)
-        ordered = len(steps) and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9 and steps.any()
-        lone_letter = table.names[column].lower() == "t"
-        if not len(known) or (not ordered and (lone_letter or not named)):
+        some = values[~np.isnan(values)] if np.isnan(values[0]) else values
+        some = some[:20_000][~np.isnan(some[:20_000])]
+        steps = np.diff(some)
+        ordered = steps.any() and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9
+        if not len(some) or (not ordered and table.names[column].lower() in ("", "t")):
             continue
-        stamps = _from_numbers(values, table.names[column], said)
-        rises = column == numeric[0] and (steps > 0).mean() > 0.9 if not named else True
-        # A column with a header but no name of its own is a data frame's row number.
-        if stamps.dated or named or (rises and not settings.period_s and not table.has_header):
+        stamps = _from_numbers(values, some, table.names[column], said)
+        # Below a header, a column with no name is a data frame's row number.
+        leads = column == numeric[0] and not table.has_header and not settings.period_s
+        if stamps.dated or named or (leads and (steps > 0).mean() > 0.9):
             found.append((stamps, column, said))
     if not found:
         return None
     stamps, column, said = max(found, key=lambda one: one[0].dated)
     notes.extend(f"{table.title(column)}: {note}" for note in said)
-    if not stamps.dated or stamps.zoned.any():
-        return Timeline(stamps, [column])
-    for other, fraction in ((c, read_numbers(table.grid, c).values) for c in named if c != column):
-        if not (stamps.time[stamps.time != NO_TIME] % DAY).any() and not (fraction > 1).any():
-            stamps.time = add(stamps.time, _round_serial(_whole(fraction, DAY)))
-            return Timeline(stamps, [column, other])
-    return Timeline(stamps, [column])
+    timeline = Timeline(stamps, [column])
+    serial = stamps.dated and not stamps.zoned.any()
+    return _with_time_of_day(table, timeline, [], settings) if serial else timeline
 
 
-def _from_numbers(values: Floats, name: str, notes: list[str]) -> Stamps:
-    known = values[~np.isnan(values)]
-    middle, steps = float(np.median(known)), np.abs(np.diff(known))
+def _from_numbers(values: Floats, some: Floats, name: str, notes: list[str]) -> Stamps:
+    """`some` are the first valid values."""
+    middle, steps = float(np.median(some)), np.abs(np.diff(some))
     step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
-    unit_s = next((_SECONDS_IN[w] for w in reversed(names.words(name)) if w in _SECONDS_IN), None)
+    unit_s = next(filter(None, map(names.SECONDS_IN.get, reversed(names.words(name)))), None)
     wall, utc = np.zeros(len(values), bool), np.ones(len(values), bool)
     for per_second in (1, 1e3, 1e6, 1e9):
         if 6e8 < middle / per_second < 4e9 and not (per_second == 1 and unit_s not in (None, 1)):
@@ -245,8 +272,11 @@ def _round_serial(time: Ints) -> Ints:
 def _by_period(table: Table, settings: LogSettings) -> Timeline:
     """Every line counts, an empty one too, from the first that holds a number to the last."""
     if not settings.period_s:
+        first = table.grid.cells(int(table.grid.blank.argmin()))
+        cells = [cell for name, cell in zip(table.names, first, strict=True) if names.is_time(name)]
+        problem = f"{cells[0][:40]!r} is no known form of time" if cells else "has no time column"
         raise InputError(
-            "has no time column that can be read; give the seconds between rows with --period, "
+            f"{problem}; give the seconds between rows with --period, "
             "or write the times like 2024-01-31 12:00:00"
         )
     rows = table.grid.rows

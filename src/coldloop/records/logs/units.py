@@ -15,16 +15,25 @@ _WARMEST_FRIDGE_C = 32.0
 
 def spread(values: Floats) -> Floats:
     """A few thousand valid values from all over a series: enough to tell what is usual in it."""
-    valid = values[~np.isnan(values)]
-    return valid[:: len(valid) // 5000 + 1]
+    valid = ~np.isnan(values)
+    return (values if valid.all() else values[valid])[:: np.count_nonzero(valid) // 5000 + 1]
 
 
 def nearest_mains_hz(values: Floats) -> float | None:
-    """The nominal frequency near which a good part of the values lie."""
+    """The nominal frequency near which most values lie, if any lie near one."""
     some = spread(values)
     near = {hz: np.count_nonzero(np.abs(some - hz) < 0.05 * hz) for hz in _MAINS_HZ}
     best = max(near, key=near.__getitem__)
-    return best if near[best] > len(some) / 20 else None
+    return best if near[best] else None
+
+
+def _is_in_hz(some: Floats) -> bool:
+    """A deviation in mHz passes through 50 too, but neither stays near it nor crowds there."""
+    if not (nominal_hz := nearest_mains_hz(some)):
+        return False
+    away = np.abs(some[some > 0] - nominal_hz)
+    crowded = (away < 0.5).sum() > 2 + 3 * ((away > 0.5) & (away < 2)).sum()
+    return bool((away < 15).mean() > 0.9 or crowded) and bool((some < -1).mean() < 0.2)
 
 
 def looks_like_mains(values: Floats) -> bool:
@@ -38,25 +47,22 @@ def looks_like_mains(values: Floats) -> bool:
 def without_markers(values: Floats, quantity: Quantity, notes: list[str]) -> Floats:
     """NaN for the numbers that loggers write when they have no reading."""
     markers: list[float] = [*_MARKERS, *_MARKERS_OF.get(quantity, ())]
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     if quantity is Quantity.POWER:
         # A meter that can read below zero has other negative readings too.
         negative = values[values < 0]
         markers = [*markers, -1] if np.isin(negative, [*markers, -1]).all() else [-9999, -99999]
     elif quantity is Quantity.FREQUENCY:
-        absolute = nearest_mains_hz(values) and (spread(values) < 35).mean() < 0.5
-        markers = (
-            [*markers, -1, 0] if absolute and _only_markers_are_low(values) else [-9999, -99999]
-        )
+        some = spread(values)
+        in_hz = _is_in_hz(some[~np.isin(some, markers)])
+        markers = [*markers, -1, 0] if in_hz else [-9999, -99999]
+    markers = [marker for marker in markers if lowest <= marker <= highest]
     marked = np.isin(values, markers)
     if marked.any():
         found = ", ".join(f"{marker:g}" for marker in np.unique(values[marked]))
         notes.append(f"assumed that {found} marks a missing value")
         return np.where(marked, np.nan, values)
     return values
-
-
-def _only_markers_are_low(values: Floats) -> bool:
-    return bool(np.isin(values[values <= 0], (*_MARKERS, -1, 0)).all())
 
 
 def scaled(values: Floats, unit: str) -> Floats:
@@ -94,14 +100,13 @@ def _temperature_unit(values: Floats, notes: list[str]) -> str:
 def _to_hz(values: Floats, unit: str | None, nominal_hz: float | None, notes: list[str]) -> Floats:
     some = spread(values)
     usual, size = float(np.median(some)), float(np.percentile(np.abs(some), 90))
+    if unit in (None, "Hz") and not some.any() and not np.nan_to_num(values).any():
+        raise InputError("is zero throughout; for a deviation that is, give --unit mHz")
     if unit is None:
-        # A deviation in mHz passes through 50 too, but it does not stay there.
-        if (nearest_mains_hz(values) and np.percentile(some, 2) >= 0 and _stays(some)) or (
-            nominal_hz and abs(usual / nominal_hz - 1) < 0.1
-        ):
+        if _is_in_hz(some) or (nominal_hz and abs(usual / nominal_hz - 1) < 0.1):
             return values
         unit = "pu" if np.abs(some - 1).mean() < 0.05 else "Hz" if size < 0.5 else "mHz"
-        if unit == "mHz" and not nearest_mains_hz(values / 1000) and not 3 < size < 2000:
+        if unit == "mHz" and not _is_in_hz(some / 1000) and not 3 < size < 2000:
             raise InputError(
                 f"values around {usual:.4g} are no frequency near 50 or 60 Hz; "
                 "give --unit Hz, mHz or pu, or choose another --column"
@@ -116,8 +121,3 @@ def _to_hz(values: Floats, unit: str | None, nominal_hz: float | None, notes: li
     if unit == "pu":
         return np.round((values + deviation) * base_hz, 9)
     return np.round(values + base_hz, 9) if deviation else values
-
-
-def _stays(some: Floats) -> bool:
-    live = some[some > 0]
-    return bool(((live > 35) & (live < 70)).mean() > 0.8)

@@ -54,7 +54,7 @@ def guess_zone(wall: Ints) -> ZoneInfo | None:
 
 
 def to_utc(wall: Ints, zone: ZoneInfo, notes: list[str]) -> Ints:
-    """The stamps of one series, oldest first. In a repeated hour their order tells which is which."""
+    """The stamps of one series, oldest first. Their order tells a repeated hour's two apart."""
     slots = wall // _SLOT
     changes = np.flatnonzero(np.diff(slots, prepend=slots[0] - 1))
     distinct, which = np.unique(slots[changes], return_inverse=True)
