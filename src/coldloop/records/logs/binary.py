@@ -14,7 +14,7 @@ from coldloop.records.logs.limits import (
     LimitError,
     check_expansion,
 )
-from coldloop.records.logs.sheet import Sheet, delimited, plain_text
+from coldloop.records.logs.sheet import Sheet, cell_text, delimited, plain_text
 
 _MOST_SHEET_ROWS = 2**20
 _MOST_SHEET_CELLS = 20_000_000
@@ -55,8 +55,6 @@ def _value(cell: object) -> object:
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    if isinstance(cell, float) and repr(cell)[-4:-3] == ".":
-        return f"{cell!r}0"  # 1.234 as text might mean 1234
     return cell
 
 
@@ -76,8 +74,10 @@ def parquet_sheet(data: bytes) -> Sheet:
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         check_expansion(sum(group.total_byte_size for group in groups), len(data))
         flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        # As dictionaries, texts that repeat are cut short before they are written out in full.
+        file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=flat)
         for batch in file.iter_batches(2**14, columns=flat):
-            arrays = [_in_seconds(array) for array in batch.columns]
+            arrays = [_writable(array) for array in batch.columns]
             options = csv.WriteOptions(include_header=not text.tell(), delimiter="\t")
             csv.write_csv(pa.record_batch(arrays, names=flat), text, options)
             check_expansion(text.tell(), text.tell())
@@ -88,10 +88,15 @@ def parquet_sheet(data: bytes) -> Sheet:
     return Sheet(plain_text(text.getvalue()), first_line=0)
 
 
-def _in_seconds(array: Any) -> Any:
-    """Durations would be written as bare counts of their own unit."""
+def _writable(array: Any) -> Any:
     import pyarrow as pa
+    from pyarrow import compute
 
-    if not pa.types.is_duration(array.type):
-        return array
-    return pa.array(array.to_pandas().dt.total_seconds())
+    if pa.types.is_floating(array.type):  # as `cell_text` writes them
+        return compute.replace_substring_regex(array.cast(pa.string()), r"\.\d{3}$", r"\00")
+    if pa.types.is_dictionary(array.type):
+        texts = [cell_text(value) for value in array.dictionary.to_pylist()]
+        return pa.array(texts, pa.string()).take(array.indices)
+    if pa.types.is_duration(array.type):  # else written as a bare count of its own unit
+        return pa.array(array.to_pandas().dt.total_seconds())
+    return array

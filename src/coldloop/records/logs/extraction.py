@@ -1,6 +1,7 @@
 """From one sheet to its series."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from coldloop.control.snapshot import Floats
 from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.records.logs import cleaning, names, units
-from coldloop.records.logs.channels import Channel, choose, find_channels
+from coldloop.records.logs.channels import Channel, find_channels
+from coldloop.records.logs.choice import choose
 from coldloop.records.logs.grid import Flags, Ints, pick
 from coldloop.records.logs.known import Known, recognise
 from coldloop.records.logs.layout import Table, counted, find_table
@@ -70,6 +72,18 @@ class _Extraction:
     settings: LogSettings
     on_change: bool
 
+    @cached_property
+    def _filled(self) -> Flags:
+        """The rows that have something in any column of values."""
+        empty = np.ones(self.table.grid.rows, bool)
+        for channel in self.channels:
+            empty[channel.rows] &= channel.numbers.empty[channel.rows]
+        return ~empty
+
+    @cached_property
+    def _voltages(self) -> list[Channel]:
+        return [channel for channel in self.channels if names.has(channel.heading, names.VOLTAGE)]
+
     def series(self, channel: Channel, name: str, device: str, notes: list[str]) -> Series:
         quantity = channel.quantity
         assert quantity
@@ -81,7 +95,8 @@ class _Extraction:
         distrusted = self._distrust(channel, quantity, rows, time, values, notes)
         time, values = cleaning.merge_repeats(time, values, notes)
         period_s = cleaning.usual_step(time)
-        time_s = (time - time[0]) / SECOND
+        time_s = np.subtract(time, time[0], out=np.empty(len(time)))
+        time_s /= SECOND
         rests = self.on_change and quantity is not Quantity.FREQUENCY  # which is never still
         hold_s = self.settings.hold_s or (cleaning.ON_CHANGE_HOLD_S if rests else None)
         time_s, values = cleaning.mark_gaps(time_s, values, quantity, period_s, hold_s, notes)
@@ -105,14 +120,11 @@ class _Extraction:
     def _timed_rows(self, channel: Channel, notes: list[str]) -> tuple[Ints, Ints]:
         rows = channel.rows
         empty = pick(channel.numbers.empty, rows)
-        if empty.any() and len(self.channels) > 1:
+        if empty.any():
             # Where devices report in turn, an empty cell only means that the row is another's.
-            others = (c for c in self.channels if c.label == channel.label and c is not channel)
-            taken = np.zeros(len(rows), bool)
-            for other in others:
-                taken |= ~other.numbers.empty[rows]
-            if self.on_change or (empty & taken).mean() > 0.2:
-                rows = rows[~(empty & taken)]
+            foreign = empty & self._filled[rows]
+            if self.on_change or foreign.mean() > 0.2:
+                rows = rows[~foreign]
         rows, time = self.timeline.of_series(rows, notes)
         dated, period_s = self.timeline.stamps.dated, self.settings.period_s
         rows, time = cleaning.in_order(rows, time, dated, self.table.line, notes)
@@ -120,7 +132,7 @@ class _Extraction:
 
     def _values(self, channel: Channel, quantity: Quantity, rows: Ints, notes: list[str]) -> Floats:
         numbers = channel.numbers
-        values, unreadable = numbers.values[rows], numbers.unreadable[rows]
+        values, unreadable = numbers.values.take(rows), numbers.unreadable.take(rows)
         if quantity is not Quantity.RELAY and numbers.switched.any():
             unreadable |= numbers.switched[rows]
             values[unreadable] = np.nan
@@ -180,11 +192,7 @@ class _Extraction:
         """Where the meter wrote 0 Hz, or the voltage beside it is all but gone."""
         dead: Flags = np.isnan(frequency_hz)
         dead[dead] = channel.numbers.values[rows[dead]] == 0
-        voltages = [
-            other.numbers.values[rows]
-            for other in self.channels
-            if other.label == channel.label and names.has(other.heading, names.VOLTAGE)
-        ]
+        voltages = [v.numbers.values[rows] for v in self._voltages if v.label == channel.label]
         if voltages and len(some := units.spread(voltage := np.fmax.reduce(voltages))):
             dead |= voltage < 0.2 * np.percentile(some, 99)
         return dead

@@ -40,11 +40,15 @@ class Shape(NamedTuple):
     def number(self, span: tuple[int, int]) -> Ints:
         """The whole number that the digits in a span of the text spell, in each cell."""
         digits = self.digits[self.text.count("0", 0, span[0]) :][: self.text.count("0", *span)]
-        total = np.zeros(len(self.rows), np.int32 if len(digits) < 10 else np.int64)
-        for digit in digits:
-            total *= 10
-            total += digit
-        return total.astype(np.int64, copy=False)
+        total = np.zeros(len(self.rows), np.int64)
+        for first in range(0, len(digits), 4):  # four digits fit 16 bits, which is quicker
+            part = np.zeros(len(self.rows), np.uint16)
+            for digit in digits[first : first + 4]:
+                part *= 10
+                part += digit
+            total *= 10 ** len(digits[first : first + 4])
+            total += part
+        return total
 
 
 class _Block(NamedTuple):
@@ -102,14 +106,16 @@ class Grid:
                     [own[word].view(np.uint8)[byte::8] for word, byte in places],
                 )
 
-    def labels(self, column: int) -> tuple[Ints, list[str]]:
-        """Which of a column's distinct texts each row has, and those texts."""
+    def labels(self, column: int, most: int) -> tuple[Ints, list[str]] | None:
+        """Which of a column's distinct texts each row has, and those texts, unless too many."""
         codes, texts = np.zeros(self.rows, np.int64), dict[str, int]()
         for block in self._blocks:
             cells = _gather(block, column)
             for rows in sorted(_equal_rows(cells), key=lambda rows: rows[0]):
                 text = bare(_text(cells[:, rows[0]].tobytes()))
                 codes[rows + block.first_row] = texts.setdefault(text, len(texts))
+            if len(texts) > most:
+                return None
         return codes, list(texts)
 
 
@@ -158,14 +164,17 @@ def _split(data: Bytes, separator: int, width: int) -> tuple[NDArray[np.int32], 
 
 
 def _gather(block: _Block, column: int) -> Words:
-    starts = block.edges[column].astype(np.intp) + 1
-    lengths = block.edges[column + 1] - block.edges[column] - 1
+    starts = block.edges[column] + 1
+    lengths = block.edges[column + 1] - starts
     shortest, longest = int(lengths.min()), min(int(lengths.max()), LONGEST_CELL)
     padded = np.concatenate([block.data, np.zeros(LONGEST_CELL + 8, np.uint8)])
     word_at = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
     cells: Words = np.empty((max(-(-longest // 8), 1), len(starts)), "<u8")
+    step = int(starts[-1] - starts[0]) // max(len(starts) - 1, 1) or 1
+    even = (np.diff(starts) == step).all()  # lines of one length need no look-up
+    places = slice(starts[0], starts[-1] + 1, step) if even else starts.astype(np.intp)
     for word, done in zip(cells, range(0, LONGEST_CELL, 8), strict=False):
-        word[:] = word_at[done:][starts]
+        word[:] = word_at[done:][places]
         if shortest < done + 8:
             left = longest - done if shortest == longest else lengths - done
             word &= _FIRST_BYTES.take(left, mode="clip")

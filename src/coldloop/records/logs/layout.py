@@ -117,7 +117,7 @@ def _sample(data: bytes) -> tuple[list[str], list[str]]:
     count = min(_PROBES, len(head))
     places = range(rest, len(data), (len(data) - rest) // count + 1)
     starts = sorted({data.find(b"\n", place, place + LONGEST_LINE) + 1 for place in places} - {0})
-    longest = 4 * max(map(len, head)) + LONGEST_CELL
+    longest = min(4 * max(map(len, head)) + LONGEST_CELL, LONGEST_LINE)
     probes = [data[start : start + longest].partition(b"\n")[0] for start in starts]
     return [line.decode() for line in head], [line.decode(errors="replace") for line in probes]
 
@@ -133,7 +133,8 @@ def _separator(head: list[str], probes: list[str]) -> str:
 
     def understood(separator: str) -> int:
         typed = (Kind.NUMBER,) if separator == _NO_SEPARATOR else _TYPED
-        cells = (cell for line in lines for cell in _cells(line, separator)[:50])
+        split = lines if separator == _NO_SEPARATOR else [x for x in lines if separator in x]
+        cells = (cell for line in split for cell in _cells(line, separator)[:50])
         return sum(len(cell) for cell in cells if kind_of(cell) in typed)
 
     present = [mark for mark in "\t;|, " if any(mark in line for line in lines)]

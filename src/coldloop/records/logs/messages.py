@@ -54,7 +54,12 @@ def _document(text: bytes) -> list[Message]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid JSON ({error}); export it again, or as CSV") from None
     groups = [item if isinstance(item, list) else [item] for item in items]
-    return [_record(record) for group in groups for record in group if isinstance(record, dict)]
+    return [
+        _record(record, whole=True)
+        for group in groups
+        for record in group
+        if isinstance(record, dict)
+    ]
 
 
 def _message(line: str, zigbee2mqtt: bool) -> Message:
@@ -68,7 +73,7 @@ def _message(line: str, zigbee2mqtt: bool) -> Message:
     topic = next(filter(None, match.groups())) if (match := _TOPIC.search(prefix)) else ""
     if _NOT_A_DEVICE.search(topic):
         return {}
-    message = _record(json.loads(line[start : end + 1]))
+    message = _record(json.loads(line[start : end + 1]), whole=not prefix.strip())
     if stamp := _STAMP.search(prefix):
         message["time"] = stamp[0]
     if topic and message.keys() - {"time"}:
@@ -76,7 +81,8 @@ def _message(line: str, zigbee2mqtt: bool) -> Message:
     return message if message.keys() - {"time"} else {}
 
 
-def _record(payload: Message) -> Message:
+def _record(payload: Message, whole: bool) -> Message:
+    """A device's message has many fields of no interest. A record of a table is taken whole."""
     fields = dict(_flat(payload, "", _DEEPEST))
     times = {key.rpartition(".")[2].lower(): key for key in reversed(fields)}
     time = next((fields.pop(times[key]) for key in _TIME_KEYS if key in times), None)
@@ -84,7 +90,7 @@ def _record(payload: Message) -> Message:
     record = {
         f"{key} [{unit}]" if unit and key.endswith("Temperature") else key: value
         for key, value in fields.items()
-        if _is_wanted(key)
+        if (whole and key in payload) or _is_wanted(key)
     }
     return record if time is None else {"time": time} | record
 

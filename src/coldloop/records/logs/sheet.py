@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from coldloop.errors import InputError
+from coldloop.records.logs.grid import LONGEST_CELL
+from coldloop.records.logs.limits import check_expansion
 from coldloop.text import detect_encoding
 
 _LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\u2013": "-"}
@@ -31,8 +33,8 @@ def plain_text(data: bytes) -> bytes:
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)
         data = text.encode()
-    if b"\0" in data:  # a logger that loses power leaves a run of them
-        data = re.sub(rb"\0+", b"\n", data)
+    if b"\0" in data:  # a logger that loses power leaves them, after a line that it cut short
+        data = re.sub(rb"\0+(\r?\n)?", "\ufffd\n".encode(), data)
     head = data[:4096]
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
         raise InputError("is not text, a workbook, Parquet, gzip or zip; export it as CSV")
@@ -47,9 +49,14 @@ def plain_text(data: bytes) -> bytes:
 
 def delimited(rows: Iterable[Iterable[object]]) -> bytes:
     """Rows as tab-separated text."""
-    lines = ("\t".join(map(_cell, row)) + "\n" for row in rows)
-    return "".join(lines).encode(errors="replace")
+    text = bytearray()
+    for row in rows:
+        text += ("\t".join(map(cell_text, row)) + "\n").encode(errors="replace")
+        check_expansion(len(text), len(text))
+    return bytes(text)
 
 
-def _cell(value: object) -> str:
-    return "" if value is None else " ".join(str(value).replace('"', "'").split())
+def cell_text(value: object) -> str:
+    if isinstance(value, float) and repr(value)[-4:-3] == ".":
+        return f"{value!r}0"  # 1.234 as text might mean 1234
+    return "" if value is None else " ".join(str(value)[:LONGEST_CELL].replace('"', "'").split())

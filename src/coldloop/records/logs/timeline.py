@@ -217,16 +217,18 @@ def _counted(table: Table, settings: LogSettings, notes: list[str]) -> Timeline 
     found = []
     for column in (named or unnamed)[:8] if len(numeric) > 1 else []:
         values, said = read_numbers(table.grid, column).values, list[str]()
-        some = values[~np.isnan(values)] if np.isnan(values[0]) else values
-        some = some[:20_000][~np.isnan(some[:20_000])]
+        some = values[np.isnan(values).argmin() :][:20_000]
+        some = some[~np.isnan(some)]
         steps = np.diff(some)
-        ordered = steps.any() and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9
-        if not len(some) or (not ordered and table.names[column].lower() in ("", "t")):
+        ordered = steps.any() and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.6
+        rises = len(steps) and (steps > 0).mean() > 0.9
+        name = table.names[column].lower()
+        if not len(some) or (not name and not ordered) or (name == "t" and not rises):
             continue
         stamps = _from_numbers(values, some, table.names[column], said)
         # Below a header, a column with no name is a data frame's row number.
         leads = column == numeric[0] and not table.has_header and not settings.period_s
-        if stamps.dated or named or (leads and (steps > 0).mean() > 0.9):
+        if stamps.dated or named or (leads and rises):
             found.append((stamps, column, said))
     if not found:
         return None

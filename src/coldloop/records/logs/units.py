@@ -22,9 +22,11 @@ def spread(values: Floats) -> Floats:
 def nearest_mains_hz(values: Floats) -> float | None:
     """The nominal frequency near which most values lie, if any lie near one."""
     some = spread(values)
-    near = {hz: np.count_nonzero(np.abs(some - hz) < 0.05 * hz) for hz in _MAINS_HZ}
-    best = max(near, key=near.__getitem__)
-    return best if near[best] else None
+    for share in (0.01, 0.05):
+        near = {hz: np.count_nonzero(np.abs(some - hz) < share * hz) for hz in _MAINS_HZ}
+        if any(near.values()):
+            return max(near, key=near.__getitem__)
+    return None
 
 
 def _is_in_hz(some: Floats) -> bool:
