@@ -60,7 +60,7 @@ class _Fleet:
 
 def run(study: Study, grid: Grid, progress: Progress | None) -> Result:
     """The result describes the first area's fleet, with the grid's columns and figures added."""
-    nominal_hz = study.reserve.nominal_hz or 50.0
+    nominal_hz = study.signal.nominal_hz or 50.0
     ticks = len(step_times_s(study, 1 / 6)) * round(study.step_s / TICK_S)
     if ticks > MAX_STEPS or study.devices > MAX_DEVICES:
         raise InputError(

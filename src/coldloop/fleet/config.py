@@ -10,12 +10,12 @@ from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_v
 from coldloop import plugins
 from coldloop.fleet.population import FridgeType
 from coldloop.plant.two_area import TICK_S, TwoAreaSettings
+from coldloop.records.logs import LogSettings
 from coldloop.settings import (
     Config,
     NonNegative,
     Positive,
     Settings,
-    UserPath,
     apply_overrides,
     check,
     load_config,
@@ -53,13 +53,11 @@ class ControllerSettings(Settings):
         return check(model, table, f"[controller.{name}]")
 
 
-class SignalSettings(Settings):
-    """What the fleet is asked to follow."""
+class SignalSettings(LogSettings):
+    """What the fleet follows: the log at `path`, or else a generated signal."""
 
     kind: Literal["frequency", "reference"] = "frequency"
     """Grid frequency, through the reserve's droop; or power as a multiple of its usual mean."""
-    file: UserPath | None = None
-    """A log. Without one: a synthetic frequency, or the test pattern of Tindemans and Strbac."""
     std_hz: Annotated[float, Field(ge=0, le=1)] = 0.02
     """The synthetic frequency's standard deviation."""
     bias_hz: Annotated[float, Field(ge=-5, le=5)] = 0
@@ -70,8 +68,6 @@ class SignalSettings(Settings):
 class Reserve(Settings):
     """The response that is promised."""
 
-    nominal_hz: Positive | None = None
-    """By default 50, or 60 if a log is nearer to that."""
     share: Annotated[float, Field(gt=0, le=1)] = 0.15
     """The reserve as a share of the fleet's rated power. Keep it below the duty cycle."""
     full_hz: Positive = 0.2
@@ -147,7 +143,7 @@ class Study(Config):
         if grid is None:
             return None
         signal, doors = info.data.get("signal"), info.data.get("doors")
-        if signal and (signal.file or signal.kind != "frequency"):
+        if signal and (signal.path or signal.kind != "frequency"):
             raise ValueError("a grid makes its own frequency: drop [grid], or the log or reference")
         if doors and doors.openings_per_day:
             raise ValueError("door openings are simulated without a grid only: drop one of them")

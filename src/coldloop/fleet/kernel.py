@@ -43,7 +43,7 @@ def kernel(
     prepare: Prepare, switch: Switch, physics: Physics, *layouts: np.dtype[Any]
 ) -> Callable[..., None]:
     """The loop for one controller. `layouts` are those of its blocks and its orders."""
-    lockouts, surges, doors = physics
+    move = _physics(*physics)
 
     def run(
         blocks: Any,
@@ -62,9 +62,7 @@ def kernel(
             block = blocks[number]
             lanes = min(LANES, devices - number * LANES)
             for step in range(len(orders)):
-                order, door_chance = orders[step], door_chances[step]
-                key = dice.key(seed, first_block + number, first_step + step)
-                power = warmth = runners = starts = locked_on = locked_off = int32(0)
+                order, key = orders[step], dice.key(seed, first_block + number, first_step + step)
                 # Short loops overlap better in the processor than one long one.
                 for i in range(lanes):
                     bits[i] = dice.roll(key, _OFFSETS[i])
@@ -72,34 +70,43 @@ def kernel(
                     prepare(block, i, order, bits[i])
                 for i in range(lanes):
                     block.wanted[i] = float32(switch(block, i, order, bits[i]))
-                for i in range(lanes):
-                    was_running, running = block.running[i] > ZERO, block.wanted[i] > ZERO
-                    if lockouts:
-                        running, locked = _hold(block, i, was_running, running, step_s)
-                        locked_on = int32(locked_on + (locked & running))
-                        locked_off = int32(locked_off + (locked & (not running)))
-                    started = running & (not was_running)
-                    power_w = block.power_w[i]
-                    if surges:
-                        power_w *= ONE + _surge(block, i, started, step_s)
-                    power_w = power_w if running else ZERO
-                    power = int32(power + int32(power_w * float32(PER_W) + float32(0.5)))
-                    warmth = int32(warmth + int32(block.temperature_c[i] * float32(PER_C)))
-                    runners, starts = int32(runners + running), int32(starts + started)
-                    temperature_c = _closed(block, i, running)
-                    if doors:
-                        opens = dice.chance(dice.roll(key >> uint64(32), _OFFSETS[i])) < door_chance
-                        temperature_c = _opened(block, i, running, opens, temperature_c, step_s)
-                    _store(block, i, running, temperature_c)
-                for column, total in enumerate(
-                    (power, warmth, runners, starts, locked_on, locked_off)
-                ):
-                    sums[step, column] += total
+                totals = move(block, lanes, step_s, door_chances[step], key >> uint64(32))
+                for column in range(len(totals)):
+                    sums[step, column] += totals[column]
                 for i in range(traces.shape[1] if number == 0 else 0):
                     traces[step, i, 0] = block.temperature_c[i]
                     traces[step, i, 1] = block.running[i]
 
     return compiled(run, f"{physics} {layouts}")
+
+
+@cache
+def _physics(lockouts: bool, surges: bool, doors: bool) -> Callable[..., tuple[Any, ...]]:
+    def move(block: Any, lanes: int, step_s: Any, door_chance: Any, key: Any) -> tuple[Any, ...]:
+        """Carry out one block's decisions for a step, and add up the columns."""
+        power = warmth = runners = starts = locked_on = locked_off = int32(0)
+        for i in range(lanes):
+            was_running, running = block.running[i] > ZERO, block.wanted[i] > ZERO
+            if lockouts:
+                running, locked = _hold(block, i, was_running, running, step_s)
+                locked_on = int32(locked_on + (locked & running))
+                locked_off = int32(locked_off + (locked & (not running)))
+            started = running & (not was_running)
+            power_w = block.power_w[i]
+            if surges:
+                power_w *= ONE + _surge(block, i, started, step_s)
+            power_w = power_w if running else ZERO
+            power = int32(power + int32(power_w * float32(PER_W) + float32(0.5)))
+            warmth = int32(warmth + int32(block.temperature_c[i] * float32(PER_C)))
+            runners, starts = int32(runners + running), int32(starts + started)
+            temperature_c = _closed(block, i, running)
+            if doors:
+                opens = dice.chance(dice.roll(key, _OFFSETS[i])) < door_chance
+                temperature_c = _opened(block, i, running, opens, temperature_c, step_s)
+            _store(block, i, running, temperature_c)
+        return power, warmth, runners, starts, locked_on, locked_off
+
+    return move
 
 
 def _hold(block: Any, i: int, was_running: bool, wanted: bool, step_s: Any) -> tuple[bool, bool]:

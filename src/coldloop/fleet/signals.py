@@ -1,14 +1,17 @@
 """What a fleet follows: a log or a generated signal, with a value for each step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from coldloop.control.laws.droop import activation
+from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.fleet.compiled import compiled
 from coldloop.fleet.config import MAX_STEPS, Reserve, Study
 from coldloop.fleet.population import Array
+from coldloop.records.logs import Series, read_log
 
 # The synthetic grid settles within the first time; secondary control pulls it back in the second.
 _SETTLING_S, _RESTORING_S = 400.0, 3600.0
@@ -37,12 +40,58 @@ def droop(deviation_hz: Array, reserve: Reserve) -> Array:
 
 
 def signal_for(study: Study) -> Signal:
+    if study.signal.path:
+        return _recorded(study, study.signal.path)
     if study.signal.kind == "reference":
         time_s = step_times_s(study, 5)
         return Signal(reference_pattern(time_s), "test pattern of Tindemans and Strbac", None)
-    nominal_hz = study.reserve.nominal_hz or 50.0
+    nominal_hz = study.signal.nominal_hz or 50.0
     deviation_hz = synthetic_deviation_hz(study, step_times_s(study, 24))
     return Signal(nominal_hz + deviation_hz, "synthetic frequency", nominal_hz)
+
+
+def _recorded(study: Study, path: str) -> Signal:
+    is_reference = study.signal.kind == "reference"
+    # A reference has no unit, so it is read as the reader's least constrained quantity.
+    quantity = Quantity.POWER if is_reference else Quantity.FREQUENCY
+    log = read_log(path, study.signal.model_copy(update={"quantity": quantity}))
+    series, warnings = log.series[0], list(log.warnings)
+    if len(log.series) > 1:
+        warnings.append(
+            f"{path}: following {series.name!r}, the first of {len(log.series)} series; "
+            "choose another with --column"
+        )
+    values = _per_step(study, series, path)
+    missing = np.isnan(values)
+    if missing.all():
+        raise InputError(f"{path}: no valid value in the hours simulated; lengthen hours")
+    if is_reference:
+        if np.nanmin(values) < 0 or np.nanmax(values) > 10:
+            raise InputError(
+                f"{path}: a reference is a multiple of the usual power, from 0 to 10, and this one "
+                f"reaches {np.nanmin(values):g} to {np.nanmax(values):g}; scale it, or set "
+                'signal.kind = "frequency"'
+            )
+        signal = Signal(values, Path(path).name, None)
+    else:
+        signal = replace(given_frequency(study, values[~missing], path), origin=Path(path).name)
+    if missing.any():
+        warnings.append(
+            f"{path}: no value for {missing.sum() * study.step_s:g} s, in which nothing is requested"
+        )
+    values = np.where(missing, signal.nominal_hz or 1.0, values)
+    return replace(signal, values=values, warnings=tuple(warnings))
+
+
+def _per_step(study: Study, series: Series, path: str) -> Array:
+    """The value that a fridge reads at the start of each step."""
+    length_s = series.duration_s + series.period_s
+    if study.hours and study.hours * 3600 > length_s + study.step_s:
+        raise InputError(
+            f"{path}: holds {length_s / 3600:.4g} hours, and the study asks for {study.hours:g}; "
+            "shorten hours, or leave it out to use the whole log"
+        )
+    return series.sample(step_times_s(study, length_s / 3600) + 1e-6)
 
 
 def given_frequency(study: Study, frequency_hz: Array, origin: str) -> Signal:
@@ -50,11 +99,11 @@ def given_frequency(study: Study, frequency_hz: Array, origin: str) -> Signal:
     if frequency_hz.ndim != 1 or not len(frequency_hz) or not np.isfinite(frequency_hz).all():
         raise InputError(f"{origin}: give one finite frequency for each step")
     typical_hz = float(np.median(frequency_hz))
-    nominal_hz = study.reserve.nominal_hz or (60.0 if typical_hz > 55 else 50.0)
+    nominal_hz = study.signal.nominal_hz or (60.0 if typical_hz > 55 else 50.0)
     if abs(typical_hz / nominal_hz - 1) > 0.08:
         raise InputError(
             f"{origin}: the frequency is about {typical_hz:.4g} Hz, far from {nominal_hz:g} Hz; "
-            "check its unit, or set reserve.nominal_hz"
+            "check its unit, or set signal.nominal_hz"
         )
     return Signal(frequency_hz, origin, nominal_hz)
 

@@ -18,11 +18,15 @@ Array = NDArray[np.float64]
 SURGE, LOCKED_ON, LOCKED_OFF = range(3)
 """The rows of `Design.profiles` and of `pending`."""
 
+_GIVING_WAY_S = 120.0
+
 
 class Design(NamedTuple):
     """The fleet's statistics and the controller's tuning. Build it with `design`."""
 
     step_s: float
+    duty: float
+    """The share that runs without control."""
     room_c: float
     cold_c: float
     lower_c: float
@@ -40,6 +44,8 @@ class Design(NamedTuple):
     """Whether the estimate follows the natural duty cycle as the temperature moves (32)."""
     balances_energy: bool = False
     """Whether the limits follow the fleet's energy balance instead of (24) to (28)."""
+    most_shift_c: float = np.inf
+    """Not in the paper: the response gives way before the mean temperature moves further."""
 
 
 class Estimate(NamedTuple):
@@ -93,8 +99,10 @@ def design(
     fading = np.maximum(0, 1 - (age_s + step_s / 2) / max(np.mean(surge_s), 1e-9))
     profiles = [np.mean(surge) * fading, _survival(lock_on_s, age_s), _survival(lock_off_s, age_s)]
     leak_per_s = np.mean(1 / tau_s)
+    on_s, off_s = cycle_s(room_c, cold_c, lower_c, upper_c, tau_s)
     return Design(
         float(step_s),
+        float(np.mean(on_s / (on_s + off_s))),
         float(np.mean(room_c)),
         float(np.mean(room_c) - np.mean((room_c - cold_c) / tau_s) / leak_per_s),
         float(np.mean(lower_c)),
@@ -104,6 +112,40 @@ def design(
         float(np.mean(lock_off_s)),
         np.array(profiles),
     )
+
+
+def calibrated(
+    fleet: Design, *, power_w: Any, room_c: Any, cold_c: Any, lower_c: Any, upper_c: Any, tau_s: Any
+) -> Design:
+    """Not in the paper: a design whose limits follow the mixed fleet's energy balance.
+
+    When the fleet is warm its natural duty cycle falls. The paper makes up for that twice, by
+    switching (32) and by pulling the limits back (26), which leaves a steady offset; this does it
+    once. Its mean fridge is the one that stores and leaks energy as the whole fleet does.
+    """
+    weights = power_w * tau_s / (room_c - cold_c)
+    leak_per_s = np.sum(weights / tau_s) / np.sum(weights)
+    cooling_c_per_s = np.sum(power_w) / np.sum(weights)
+    mean_room_c, mean_lower_c, mean_upper_c = (
+        float(np.average(value_c, weights=weights / tau_s))
+        for value_c in (room_c, lower_c, upper_c)
+    )
+    return fleet._replace(
+        room_c=mean_room_c,
+        cold_c=float(mean_room_c - cooling_c_per_s / leak_per_s),
+        lower_c=mean_lower_c,
+        upper_c=mean_upper_c,
+        tau_s=float(1 / leak_per_s),
+        balances_energy=True,
+    )
+
+
+def eagerness(duty: Any, fleet_duty: float) -> Any:
+    """Not in the paper: the factor on a fridge's start chance that preserves its own duty cycle.
+
+    With one chance for all, switching to and fro drags every fridge towards the fleet's duty cycle.
+    """
+    return duty / (1 - duty) * (1 - fleet_duty) / fleet_duty
 
 
 def _survival(durations_s: Any, age_s: Array) -> Any:
@@ -134,7 +176,7 @@ def outlook(fleet: Design, estimate: Estimate, pending: Array, door_duty: float)
     if fleet.follows_duty:
         duty, period_s = natural_cycle(fleet, estimate.shift_c)
     return Outlook(
-        duty + door_duty + estimate.switched,
+        fleet.duty + duty - nominal_duty + door_duty + estimate.switched,
         fleet.lock_on_s / period_s + pending[LOCKED_ON, 0],  # (19)
         fleet.lock_off_s / period_s + pending[LOCKED_OFF, 0],
         (fleet.lock_on_s + fleet.lock_off_s) / period_s,
@@ -158,7 +200,11 @@ def to_switch(
 ) -> float:
     """The share to switch on, or off if negative (10)."""
     missing: float = request - now.drift - estimate.switched - pending[SURGE, 0]
-    return missing / (1 + fleet.profiles[SURGE, 0]) if missing > 0 else missing
+    share = missing / (1 + fleet.profiles[SURGE, 0]) if missing > 0 else missing
+    per_c = fleet.tau_s / (fleet.room_c - fleet.cold_c) / max(_GIVING_WAY_S, 2 * fleet.step_s)
+    least = (estimate.shift_c - fleet.most_shift_c) * per_c - estimate.switched
+    most = (estimate.shift_c + fleet.most_shift_c) * per_c - estimate.switched
+    return float(min(max(share, least), most))
 
 
 def act(
@@ -219,10 +265,16 @@ def coarse_shift(
 
 
 def switch(
-    order: Order, running: bool, temperature_c: float, lower_c: float, upper_c: float, chance: float
+    order: Order,
+    running: bool,
+    temperature_c: float,
+    lower_c: float,
+    upper_c: float,
+    chance: float,
+    eagerness: float = 1.0,
 ) -> bool:
     """Whether an unlocked compressor runs next, given its limits as shifted."""
-    drawn = chance < (order.stop_chance if running else order.start_chance)
+    drawn = chance < (order.stop_chance if running else order.start_chance * eagerness)
     return hysteresis(running != drawn, temperature_c, lower_c, upper_c)
 
 

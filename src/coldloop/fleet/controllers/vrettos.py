@@ -29,6 +29,11 @@ class VrettosSettings(ThermostatSettings):
     """The corrective temperature gain."""
 
 
+class CalibratedSettings(ThermostatSettings):
+    most_shift_c: Positive = 0.9
+    """The response gives way before the thermostats' limits move further than this."""
+
+
 class Vrettos(Controller):
     """Switches at random, allowing for surges and lockouts, and moves the thermostats' limits."""
 
@@ -41,8 +46,7 @@ class Vrettos(Controller):
         self.switch = switch_coarsely if settings.resolution_c else switch_finely
 
     def design_for(self, sample: Fridges) -> law.Design:
-        known = {key: value for key, value in vars(sample).items() if key != "power_w"}
-        return law.design(self.study.step_s, **known)._replace(gain_per_s=self.settings.gain_per_s)
+        return _full_design(self.study, sample)._replace(gain_per_s=self.settings.gain_per_s)
 
     def orders(self, request: Array, door_duty: Array) -> Columns:
         table = np.empty((len(request), len(ORDER_COLUMNS)))
@@ -56,7 +60,7 @@ class Vrettos(Controller):
         return dict(zip(names, table.T, strict=True)) | thermostat
 
     def memory(self, fridges: Fridges, devices: range, rng: np.random.Generator) -> Columns:
-        return {"shift_c": 0.0}
+        return {"shift_c": 0.0, "eagerness": 1.0}
 
 
 class Simple1(Vrettos):
@@ -65,8 +69,7 @@ class Simple1(Vrettos):
     settings_model = ThermostatSettings
 
     def design_for(self, sample: Fridges) -> law.Design:
-        keys = ("room_c", "cold_c", "lower_c", "upper_c", "tau_s")
-        design = law.design(self.study.step_s, **{key: getattr(sample, key) for key in keys})
+        design = law.design(self.study.step_s, **_thermal(sample))
         return design._replace(gain_per_s=0.0, follows_duty=False)
 
 
@@ -78,10 +81,27 @@ class Simple2(Simple1):
 
 
 class Calibrated(Vrettos):
-    """Moves the limits as the mixed fleet's energy balance demands."""
+    """Moves the limits as the energy balance demands, and lets each fridge keep its duty cycle."""
+
+    settings_model = CalibratedSettings
 
     def design_for(self, sample: Fridges) -> law.Design:
-        return super().design_for(sample)._replace(balances_energy=True)
+        design = _full_design(self.study, sample)._replace(most_shift_c=self.settings.most_shift_c)
+        return law.calibrated(design, power_w=sample.power_w, **_thermal(sample))
+
+    def memory(self, fridges: Fridges, devices: range, rng: np.random.Generator) -> Columns:
+        on_s, off_s = fridges.cycle_s()
+        eagerness = law.eagerness(on_s / (on_s + off_s), self.design.duty)
+        return {"shift_c": 0.0, "eagerness": eagerness}
+
+
+def _thermal(sample: Fridges) -> dict[str, Array]:
+    return {key: vars(sample)[key] for key in ("room_c", "cold_c", "lower_c", "upper_c", "tau_s")}
+
+
+def _full_design(study: Study, sample: Fridges) -> law.Design:
+    known = {key: value for key, value in vars(sample).items() if key != "power_w"}
+    return law.design(study.step_s, **known)
 
 
 def _broadcast(
@@ -125,6 +145,7 @@ def _shifted(block: Any, i: int, order: Any, move_c: float, bits: Any) -> bool:
         block.lower_c[i],
         block.upper_c[i],
         dice.chance(bits),
+        block.eagerness[i],
     )
 
 
