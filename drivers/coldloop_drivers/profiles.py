@@ -38,7 +38,7 @@ def bundled_profiles(folder: Path) -> dict[str, Path]:
 def load_profile(model: type[P], folder: Path, name: str, role: Role | None = None) -> P:
     """The profile called `name` in `folder`, or the user's own if `name` ends in .toml."""
     bundled = bundled_profiles(folder)
-    if name not in bundled and not name.endswith(".toml"):
+    if name not in bundled and not name.lower().endswith(".toml"):
         raise InputError(f"unknown profile {name!r}: {suggest(name, bundled)}")
     path = bundled.get(name, Path(name))
     profile = check(model, read_toml(path), str(path))

@@ -39,6 +39,7 @@ class Setup:
     left_off: Sequence[str] = ()
     """Fridges that an earlier run did not give back."""
     frequency_is_played: bool = False
+    until_restored: bool = True
 
 
 class Cycle(NamedTuple):
@@ -57,7 +58,7 @@ class Controller:
         self.meter = FrequencyWatch(setup.nominal_hz, limits, setup.frequency_is_played)
         self.guard = Guard(limits, [spec.live for spec in specs])
         self._request: Reading | None = None
-        self._request_stale_s = limits.request_stale_s
+        self._limits = limits
         self._index = {spec.name: fridge for fridge, spec in enumerate(specs)}
         self._sources = {
             (device, quantity): fridge
@@ -87,7 +88,7 @@ class Controller:
         barred = self.meter.problem(time_s) if active else f"the trial is in its {phase} phase"
         standing = self.guard.review(time_s, fridges, barred, stopping)
         request = self._request
-        fresh = request is not None and time_s - request.time_s <= self._request_stale_s
+        fresh = request is not None and time_s - request.time_s <= self._limits.request_stale_s
         snapshot = Snapshot(
             time_s,
             active,
@@ -96,13 +97,15 @@ class Controller:
             request.value if request and fresh else None,
             fridges,
             *standing,
+            self._limits.min_off_s,
+            self.setup.until_restored,
         )
         if not stopping:  # the policy may be what failed
             self.guard.rule(self.policy.decide(snapshot))
         rulings, switches = self.guard.finish()
         for fridge, on, _ in switches:
             if not on and self.setup.fridges[fridge].live:
-                self.observer.trackers[fridge].set_relay_open(True)
+                self.observer.trackers[fridge].expect_relay_open()
         return Cycle(snapshot, rulings, switches)
 
     def _take(self, reading: Reading) -> None:
@@ -111,7 +114,7 @@ class Controller:
         if quantity is Quantity.RELAY and fridge is not None:
             self.guard.hear(fridge, time_s, value, note)
             if value is not None:
-                self.observer.trackers[fridge].set_relay_open(not value)
+                self.observer.trackers[fridge].add_relay(time_s, bool(value))
         elif value is None:
             return  # a gap refreshes nothing, so the last value grows stale
         elif fridge is None:

@@ -49,7 +49,7 @@ class CycleDetector:
         """The usual power of a run, free of inrush."""
         self.idle_w = math.inf
         self.lamp_on = False
-        self._threshold_w = running_above_w or RUNNING_ABOVE_W
+        self.threshold_w = running_above_w or RUNNING_ABOVE_W
         self._learns_threshold = running_above_w is None
         self._last_s = -math.inf
         self._window: list[float] = []
@@ -59,7 +59,7 @@ class CycleDetector:
 
     def update(self, time_s: float, power_w: float, powered: bool = True) -> Change | None:
         """Take a reading. `powered` is false while the plug may be off: that is no idle level."""
-        high = power_w > self._threshold_w
+        high = power_w > self.threshold_w
         timed = time_s - self._last_s <= LONGEST_GAP_S
         edge_s = (self._last_s + time_s) / 2 if timed else time_s
         self._last_s = time_s
@@ -94,8 +94,8 @@ class CycleDetector:
         # A steady level is only known to be idle once a far higher one has been held too.
         # Otherwise a compressor that never stops would pass for a fridge at rest.
         if self._learns_threshold and self.idle_w <= min(_HIGHEST_IDLE_W, self._highest_w / 2):
-            self._threshold_w = max(RUNNING_ABOVE_W, self.idle_w + _IDLE_CLEARANCE_W)
-        if min(window) > self._threshold_w:
+            self.threshold_w = max(RUNNING_ABOVE_W, self.idle_w + _IDLE_CLEARANCE_W)
+        if min(window) > self.threshold_w:
             self._running_levels.append(median(window))
             self.running_w = median(self._running_levels)
         window.clear()

@@ -85,6 +85,7 @@ class Guard:
         held, shed, off, rested = np.zeros((4, len(spare_s)), dtype=bool)
         for fridge, lease in self.leases.items():
             lease.expire(time_s, limits)
+            spare_s[fridge] = min(spare_s[fridge], lease.latest_s - time_s)
             if not lease.switching_on:
                 self._review_lease(fridge, lease, stopping)
             held[fridge], shed[fridge] = True, not lease.ending
@@ -183,7 +184,9 @@ class Guard:
         return lease.off_s is not None and self._time_s >= lease.off_s + self._limits.min_off_s
 
     def _shed(self, fridge: int, reason: str, by_policy: bool) -> None:
-        self.leases[fridge] = Lease(self._time_s)
+        self.leases[fridge] = Lease(
+            self._time_s, latest_s=self._time_s + self._spare_s.item(fridge)
+        )
         self._can_shed[fridge] = False
         self._rulings.append(Ruling(fridge, Action.SHED, by_policy, Verdict.ACCEPTED, reason))
 

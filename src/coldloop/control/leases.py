@@ -25,6 +25,8 @@ class Lease:
     taken_s: float
     off_s: float | None = None
     """When it was first known to be off. It may have gone off earlier, but not later."""
+    latest_s: float = math.inf
+    """When its spare time runs out, as reckoned at the start. No later reading extends it."""
     ends_s: float = math.inf
     """The earliest time at which the plug's timer could run out."""
     lapsed: bool = False

@@ -100,13 +100,17 @@ class Observer:
 
         # A thermometer that reads too cold must not prolong a shed: the guard goes by the warmer
         # of the readings and the reckoning from the start of the spell.
-        warmest_c = np.maximum(level_c, np.fmax(level_c, start_c + travel_c))
+        # And a run that outlasts the usual may be a frozen power reading of a fridge at rest.
+        rested_s = np.where(slope > 0, time_s - start_s, np.maximum(time_s - start_s - run_s, 0))
+        reckoned_c = np.where(
+            (slope < 0) & (rested_s > 0), lower_c + warming * rested_s, start_c + travel_c
+        )
+        warmest_c = np.maximum(level_c, np.fmax(level_c, reckoned_c))
         limit_c = np.where(
             np.isnan(self._limit_c), upper_c + limits.service_margin_c, self._limit_c
         )
         safe_time_s = predict_off_time_s(warmest_c, limit_c - limits.sensor_error_c, warming)
         if blind.any():
-            rested_s = np.where(slope > 0, time_s - start_s, 0)
             allowance_s = np.minimum(off_time_s, limits.blind_share * rest_s - rested_s)
             safe_time_s = np.where(blind, allowance_s, safe_time_s)
 

@@ -83,6 +83,10 @@ class Snapshot(_ReadOnly):
     """Shed fridges whose minimum off time is over. Any other waits for it after a restore."""
     spare_s: Floats
     """How long each could be, or stay, shed before the guard would take it back."""
+    min_off_s: float
+    """How long a shed lasts at the least."""
+    until_restored: bool
+    """Whether control ends, and something else regulates, once the frequency is at nominal."""
 
 
 class Action(StrEnum):

@@ -11,6 +11,7 @@ PLAUSIBLE_C = (-95.0, 50.0)
 PLAUSIBLE_W = (-5.0, 5000.0)
 _FASTEST_FALL_C_PER_S = 0.02
 _LARGEST_NOISE_C = 2.0
+_SLOWEST_REPORT_S = 60.0
 
 
 class Tracker:
@@ -26,18 +27,30 @@ class Tracker:
         self.power_plausible = self.temperature_plausible = True
         self._temperature_since_s = 0.0
         self._relay_open = False
+        self._open_since_s = math.inf
+        self._frozen_w = math.nan
         self._interfered = False
 
-    def set_relay_open(self, is_open: bool) -> None:
-        """From an opening until the compressor next starts, its thermostat is not in charge."""
-        self._relay_open = is_open
-        if is_open:
-            self._interfered = True
-            self.model.distrust_spell()
+    def expect_relay_open(self) -> None:
+        """From an OFF until the compressor next starts, its thermostat is not in charge."""
+        self._relay_open = self._interfered = True
+        self.model.distrust_spell()
+
+    def add_relay(self, time_s: float, on: bool) -> None:
+        if on:
+            self._relay_open, self._open_since_s = False, math.inf
+        else:
+            self.expect_relay_open()
+            self._open_since_s = min(self._open_since_s, time_s)
 
     def add_power(self, time_s: float, power_w: float) -> bool:
         """Take a reading, and say whether the model changed."""
-        self.power_plausible = PLAUSIBLE_W[0] <= power_w <= PLAUSIBLE_W[1]
+        if time_s > self._open_since_s + _SLOWEST_REPORT_S and power_w > self.cycles.threshold_w:
+            self._frozen_w = power_w  # or the relay has welded
+        elif power_w != self._frozen_w:
+            self._frozen_w = math.nan
+        in_range = PLAUSIBLE_W[0] <= power_w <= PLAUSIBLE_W[1]
+        self.power_plausible = in_range and power_w != self._frozen_w
         if not self.power_plausible:
             return False
         if changed := time_s - self.power_at_s > LONGEST_GAP_S:

@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from coldloop.control.cycles import SHORTEST_RUN_S, find_runs
+from coldloop.control.cycles import SHORTEST_RUN_S, Run
 from coldloop.control.snapshot import Floats
 from coldloop.plant.fridge import Fridge, State
 from coldloop.plant.population import fridge_names, model_of_type, stream
@@ -20,9 +20,11 @@ _NARROWEST_BAND_C = 0.5
 class Recording:
     """One fridge's log, with a value for each second and NaN in its gaps."""
 
-    def __init__(self, name: str, power_w: Floats, temperature_c: Floats | None = None) -> None:
+    def __init__(
+        self, name: str, runs: list[Run], power_w: Floats, temperature_c: Floats | None = None
+    ) -> None:
         self.name, self.power_w, self.temperature_c = name, power_w, temperature_c
-        self.runs = find_runs(range(len(power_w)), power_w)
+        self.runs = runs
         starts_s = [run.start_s for run in self.runs[1:] if run.running]
         self.loop_s = (starts_s[0], starts_s[-1]) if len(starts_s) > 1 else (0, len(power_w) - 1)
         """The part that is played over and over: whole cycles, so that the seam does not show."""

@@ -24,6 +24,8 @@ _FROZEN_S = 5.0
 """A cycle this late in real time means that the process stood still, and buffers hold old data."""
 _THAW_S = 1.0
 _SHORTEST_RELEASE_S = 5.0
+_HOPELESS_S = 3600.0
+"""Nobody can mend a simulated device, so a virtual trial gives up waiting for one."""
 _VIRTUAL_BATCH_ROWS = 20_000
 
 
@@ -51,6 +53,7 @@ class ControlLoop:
         self._inbox: list[Reading] = []
         self._events: list[tuple[str, str]] = []
         self._said: dict[str, str] = {}
+        self._excluded: frozenset[str] = frozenset()
         self._readings = 0
         self._began_utc_s = time.time()
         self._due_s = self._thawed_s = -math.inf
@@ -166,10 +169,10 @@ class ControlLoop:
         self._said[kind] = text
 
     def _take_exclusions(self) -> None:
-        while self.operator.exclusions:
-            name, excluded = self.operator.exclusions.popleft()
-            if self.controller.exclude(name, excluded):
-                self.event("exclude" if excluded else "include", name)
+        before, self._excluded = self._excluded, self.operator.excluded
+        for name in sorted(before ^ self._excluded):
+            if self.controller.exclude(name, name in self._excluded):
+                self.event("exclude" if name in self._excluded else "include", name)
 
     def _send(self, cycle: Cycle) -> None:
         specs, waits = self._site.fridges, self.controller.policy.waits_for_report
@@ -186,6 +189,8 @@ class ControlLoop:
     def _follow_script(self, cycle: Cycle) -> None:
         script, lab, before = self.script, self._site.lab, self.script.phase
         script.advance(cycle.snapshot, self._not_ready(), self._due_s)
+        if self._virtual and script.overdue_s(self.time_s) > _HOPELESS_S:
+            self.operator.stop(f"an hour of waiting for {script.waiting}")
         if before is Phase.OBSERVE and script.phase is not before:
             lab.script_start_s = script.start_s
             self.recorder.set_meta("script_start_s", script.start_s)

@@ -3,7 +3,6 @@
 import contextlib
 import signal
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -49,7 +48,8 @@ class Operator:
         self.watchers = list(watchers)
         """Called within each cycle, so they must return at once."""
         self.stop_reason: str | None = None
-        self.exclusions: deque[tuple[str, bool]] = deque()
+        self.excluded: frozenset[str] = frozenset()
+        """These stay out of every trial of a series."""
 
     def stop(self, reason: str) -> None:
         """Release everything and end the trial."""
@@ -57,7 +57,7 @@ class Operator:
 
     def exclude(self, fridge: str, excluded: bool = True) -> None:
         """Keep a fridge out of the experiment, or let it back in."""
-        self.exclusions.append((fridge, excluded))
+        self.excluded = self.excluded | {fridge} if excluded else self.excluded - {fridge}
 
     @contextlib.contextmanager
     def taking_signals(self) -> Iterator[None]:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from coldloop.control.cycles import SHORTEST_RUN_S
 from coldloop.control.snapshot import Floats
 from coldloop.devices import Clock, Device, Driver, Quantity, Reading
 from coldloop.errors import InputError
@@ -40,7 +41,7 @@ class Logs:
     fridges: Sequence[Recording] = ()
     frequency: Signal | None = None
     request: Signal | None = None
-    warnings: Sequence[str] = field(default=())
+    warnings: Sequence[str] = ()
 
 
 def load_logs(settings: LogsSettings) -> Logs:
@@ -70,15 +71,26 @@ def load_logs(settings: LogsSettings) -> Logs:
 
 
 def recordings(series: Sequence[Series], warnings: list[str]) -> list[Recording]:
-    """One recording for each power series."""
+    """One recording for each power series, with the same device's temperature if there is one."""
     found = []
+    temperatures = {one.device: one for one in series[::-1] if one.quantity is Quantity.TEMPERATURE}
     for power in (one for one in series if one.quantity is Quantity.POWER):
-        seconds = np.arange(min(power.time_s[-1], LONGEST_RECORDING_S) + 1, dtype=float)
-        recording = Recording(power.name, power.sample(seconds))
-        if recording.runs:
-            found.append(recording)
-        else:
+        seconds = np.arange(min(power.duration_s, LONGEST_RECORDING_S) + 1, dtype=float)
+        if (
+            not (runs := [run for run in power.runs if run.end_s <= len(seconds)])
+            or len(seconds) < SHORTEST_RUN_S
+        ):
             warnings.append(f"{power.name}: too short to show a run or a rest; left out")
+            continue
+        temperature_c = None
+        if temperature := temperatures.get(power.device):
+            later_s = (
+                (power.start - temperature.start).total_seconds()
+                if power.start and temperature.start
+                else 0
+            )
+            temperature_c = temperature.sample(seconds + later_s)
+        found.append(Recording(power.name, runs, power.sample(seconds), temperature_c))
     if not found:
         raise InputError("the fridges' logs hold no power to play; see `coldloop inspect`")
     return found

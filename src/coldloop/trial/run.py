@@ -14,6 +14,7 @@ from coldloop.control.slopes import Learnt
 from coldloop.devices import Clock, Device, Driver, Reading, Role
 from coldloop.errors import ColdloopError, InputError
 from coldloop.plant.driver import SimulatedDriver
+from coldloop.plant.recorded import RecordedFridge
 from coldloop.records.folders import new_result_dir
 from coldloop.records.recorder import Recorder
 from coldloop.trial import wire
@@ -84,6 +85,7 @@ class _Trial:
             self.memory.models(),
             left_off if self.arm else (),
             frequency_is_played=self.logs.frequency is not None,
+            until_restored=config.script.until_restored,
         )
         controller = Controller(setup, config.guard, config.policy.make(config.seed))
         recorder = Recorder(run_dir := new_result_dir(out, label))
@@ -124,6 +126,11 @@ class _Trial:
             "config": self.config.model_dump(mode="json"),
             "setup": dataclasses.asdict(setup),
             "simulated": [fridge.name for fridge in self.site.lab.fridges],
+            "recordings": {
+                fridge.name: fridge.recording.name
+                for fridge in self.site.lab.fridges
+                if isinstance(fridge, RecordedFridge)
+            },
             "thresholds_hz": dict(self.loop.controller.policy.thresholds_hz(setup.nominal_hz)),
             "notes": notes,
         }

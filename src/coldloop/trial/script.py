@@ -33,6 +33,10 @@ class Script:
         self._watched, self.observed = fridges, False
         self._observe_until_s = time_s + self._settings.observe_max_s
 
+    def overdue_s(self, time_s: float) -> float:
+        """How long the observation has lasted beyond its limit, for want of a device."""
+        return time_s - self._observe_until_s if self.phase is Phase.OBSERVE else 0.0
+
     def dump_load_w(self, time_s: float) -> float:
         settings = self._settings
         disturbed_s = time_s - self.start_s - settings.disturb_at_s
@@ -83,7 +87,7 @@ class Script:
 
     def _release(self, snapshot: Snapshot, next_s: float) -> None:
         held = np.count_nonzero(snapshot.held)
-        self.waiting = f"{held} shed fridges to rest and restart in turn" if held else ""
+        self.waiting = "the shed fridges to rest, and restart in turn" if held else ""
         if next_s - self.released_s >= max(
             self._settings.settle_s, bool(held) * _LONGEST_RELEASE_S
         ):
