@@ -71,7 +71,7 @@ def run_trace(run: RecordedTrial) -> tuple[Trace, str]:
         values = run.series(quantity, start_s - _BEFORE_S).get(device)
         if values is None:
             return np.full_like(time_s, np.nan)
-        return np.interp(time_s, values.index.to_numpy(float), values.to_numpy(float))
+        return np.asarray(np.interp(time_s, values.index, values))
 
     frequency_hz = reading(METER, Quantity.FREQUENCY) - run.setup.nominal_hz + NOMINAL_HZ
     request_w = reading(SIGNAL, Quantity.REQUEST)

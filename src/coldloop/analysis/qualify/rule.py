@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -33,13 +34,32 @@ class Curve:
     x_label: str = "Time, s"
     locus: Callable[[float], Phasors] | None = None
     """The Nyquist curve that `y` is taken from, if any."""
+    scales: bool = False
+    """Whether `y` is in inverse proportion to the capacity, which saves working it out anew."""
 
     @classmethod
     def share(
         cls, time_s: Floats, power_w: Floats, start_s: float, end_s: float, mean: bool = False
     ) -> Self:
         """A power in per cent of the capacity, judged from one time to another."""
-        return cls(time_s, lambda c: 100 * power_w / c, between(time_s, start_s, end_s), mean)
+        judged = between(time_s, start_s, end_s)
+        return cls(time_s, lambda c: 100 * power_w / c, judged, mean, scales=True)
+
+    def extremes(self, capacity_w: float) -> tuple[float, float]:
+        """The least and the greatest of what counts."""
+        if self.scales:
+            least, greatest = self._at_one_watt
+            return least / capacity_w, greatest / capacity_w
+        return self._extremes(capacity_w)
+
+    @cached_property
+    def _at_one_watt(self) -> tuple[float, float]:
+        return self._extremes(1.0)
+
+    def _extremes(self, capacity_w: float) -> tuple[float, float]:
+        values = self.y(capacity_w)[self.judged]
+        values = values.mean(keepdims=True) if self.mean else values
+        return float(values.min()), float(values.max())
 
 
 def between(time_s: Floats, start_s: float, end_s: float) -> Flags:
@@ -71,10 +91,7 @@ class Rule:
         return None
 
     def value(self, curve: Curve, capacity_w: float) -> float:
-        values = curve.y(capacity_w)[curve.judged]
-        if curve.mean:
-            return float(values.mean())
-        return max(float(values.min()), float(values.max()), key=self.excess)
+        return max(curve.extremes(capacity_w), key=self.excess)
 
     def excess(self, value: float) -> float:
         """How far a value is outside the limits; negative inside."""

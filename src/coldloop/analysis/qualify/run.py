@@ -144,7 +144,7 @@ def _with_safety(verdict: Verdict, results: Sequence[TrialResult]) -> Verdict:
     """No capacity counts that cost a fridge its limits."""
     if not results:
         return verdict
-    count = sum(len(result.violations) for result in results)
+    count = sum(one.temperature_violations + one.lockout_violations for one in results)
     title, judged_w = "Temperature and lockout violations", verdict.requirements[0].judged_w
     safety = Requirement("safety", title, count, None, 0, "", not count, False, judged_w)
     verdict = replace(verdict, requirements=(*verdict.requirements, safety))

@@ -127,23 +127,28 @@ class Sine(Signal):
         regular = np.abs(np.diff(falls_s) - self.period_s) <= trace.interval_s + self.period_s / 50
         edges = np.flatnonzero(np.diff(regular, prepend=False, append=False))
         for first_s, last_s in falls_s[edges.reshape(-1, 2)].tolist():
-            # The sine falls past -0.5 at 7/12 of a cycle, and is seen there up to a sample late.
+            # It falls past -0.5 at 7/12 of a cycle. Stopping short keeps out whatever comes next.
             start_s = max(first_s - self.period_s * 7 / 12, trace.time_s[0])
-            end_s = min(last_s + self.period_s * 5 / 12 - trace.interval_s, trace.time_s[-1])
+            end_s = min(last_s + self.period_s * 3 / 8 - trace.interval_s, trace.time_s[-1])
             settled_s = end_s - self.settled_cycles * self.period_s
-            if settled_s >= start_s - 2 * trace.interval_s:
-                found = trace.cut((min(start_s, settled_s), settled_s, end_s))
+            if settled_s >= start_s - self.period_s / 12 - 2 * trace.interval_s:
+                found = trace.cut((start_s, max(start_s, settled_s), end_s))
                 amplitude_hz, misfit_hz = self.fit(found, found.frequency_hz - self.centre_hz)
                 if max(abs(abs(amplitude_hz) - self.amplitude_hz), misfit_hz) <= TOLERANCE_HZ:
                     yield found
 
     def fit(self, found: Trace, values: Floats) -> tuple[complex, float]:
-        """The least-squares sine over the settled cycles, as a phasor, and its RMS error."""
+        """The least-squares sine over the settled cycles, as a phasor, and its RMS error.
+
+        A trend is fitted with it, or a slow unit's last settling would pass for a shift of phase.
+        The trend still counts as error.
+        """
         settled = found.time_s >= found.marks_s[1]
         angle = 2 * np.pi * found.time_s[settled] / self.period_s
-        basis = np.column_stack([np.sin(angle), np.cos(angle), np.ones_like(angle)])
-        weights = np.linalg.lstsq(basis, values[settled])[0]
-        return complex(*weights[:2]), float(np.std(values[settled] - basis @ weights))
+        waves = np.column_stack([np.sin(angle), np.cos(angle)])
+        basis = np.column_stack([waves, np.ones_like(angle), angle - angle[0]])
+        weights = np.linalg.lstsq(basis, values[settled])[0][:2]
+        return complex(*weights), float(np.std(values[settled] - waves @ weights))
 
 
 @dataclass(frozen=True)

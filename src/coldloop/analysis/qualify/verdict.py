@@ -38,7 +38,7 @@ class Requirement:
 
     @property
     def measured(self) -> str:
-        digits = 1 if self.unit.startswith("%") else 2
+        digits = 0 if isinstance(self.value, int) else 1 if self.unit.startswith("%") else 2
         return "-" if self.value is None else f"{self.value:z.{digits}f}"
 
     @property

@@ -58,7 +58,7 @@ def linearity(trace: Trace, shares: Sequence[float], may_hold_from: int | None =
     def over(capacity_w: float) -> Floats:
         error = 100 * (response_w / capacity_w - called)
         error = np.where(either_way, np.abs(error), np.where(called < 0, -error, error))
-        return np.where(may_hold, np.minimum(error, 0), error)
+        return np.asarray(np.where(may_hold, np.minimum(error, 0), error))
 
     return Curve(time_s, over, (step > 0) & (time_s >= marks_s[step + 1] - 60))
 
@@ -66,4 +66,4 @@ def linearity(trace: Trace, shares: Sequence[float], may_hold_from: int | None =
 def integral(time_s: Floats, values: Floats, from_s: float) -> Floats:
     """The running integral, by trapezoids."""
     areas = (values[1:] + values[:-1]) / 2 * SAMPLE_S * between(time_s[:-1], from_s, np.inf)
-    return np.asarray(np.cumsum(np.insert(areas, 0, 0.0)))
+    return np.cumsum(np.insert(areas, 0, 0.0))

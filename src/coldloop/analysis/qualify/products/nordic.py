@@ -1,5 +1,6 @@
 """Nordic FCR-N, and dynamic and static FCR-D upwards. Rules have the operators' own numbers."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -214,9 +215,11 @@ def _fcr_d_static() -> Product:
             ),
             Rule("R7 10 s", "Release in any 10 s", (ramp,), partial(_release_in, 10), high=25),
             Rule("R7 1 s", "Release in any 1 s", (ramp,), partial(_release_in, 1), high=20),
-            # A static unit must stay active until the frequency is restored, so on the way back
-            # it cannot be held to the line from above.
-            _linearity_rule(_D_LEVELS_HZ, _D_LINE, may_hold_from=5),
+            replace(
+                _linearity_rule(_D_LEVELS_HZ, _D_LINE, may_hold_from=5),
+                indicative="On the way back only under-delivery counts here, because R6 and R12 "
+                "keep a static unit active until the frequency is restored.",
+            ),
             Rule(
                 "R12", "Endurance: least 10 s mean", (ramp,),
                 lambda t: endurance(t, 1, 60, t.level_w(0)), low=95,

@@ -1,0 +1,9 @@
+import pytest
+
+from coldloop.analysis.qualify import run
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Drawing a report takes longer than all the rest."""
+    monkeypatch.setattr(run, "write_report", lambda *arguments: None)
