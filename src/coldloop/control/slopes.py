@@ -136,8 +136,8 @@ class SlopeModel:
                 return
             self.learnt.lowers_c = [*self.learnt.lowers_c, lower_c][-2 * _CYCLES_KEPT :]
             self.learnt.uppers_c = [*self.learnt.uppers_c, upper_c][-2 * _CYCLES_KEPT :]
-        elif doors_s:
-            return
+        # With no thermometer, a rest that a door cut short counts as it is: the model can only
+        # err on the short side then, where an old rest would outlive a busy evening.
         if self.running:
             self.learnt.run_s = length_s
         else:

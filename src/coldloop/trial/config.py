@@ -41,6 +41,8 @@ class ScriptSettings(Settings):
 
     known_share: Share = 1.0
     """The observation ends when this share of the fridges has shown a whole cycle."""
+    observe_min_s: NonNegative = 0.0
+    """It lasts at least this long."""
     observe_max_s: NonNegative = 21_600.0
     """It ends after this long, however few have."""
     island: bool = True

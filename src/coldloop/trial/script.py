@@ -31,11 +31,12 @@ class Script:
     def observe(self, fridges: slice, time_s: float) -> None:
         """Begin the observation of these fridges."""
         self._watched, self.observed = fridges, False
-        self._observe_until_s = time_s + self._settings.observe_max_s
+        self._earliest_s = time_s + self._settings.observe_min_s
+        self._latest_s = max(time_s + self._settings.observe_max_s, self._earliest_s)
 
     def overdue_s(self, time_s: float) -> float:
         """How long the observation has lasted beyond its limit, for want of a device."""
-        return time_s - self._observe_until_s if self.phase is Phase.OBSERVE else 0.0
+        return time_s - self._latest_s if self.phase is Phase.OBSERVE else 0.0
 
     def dump_load_w(self, time_s: float) -> float:
         settings = self._settings
@@ -64,7 +65,9 @@ class Script:
         count = len(fridges.off_time_s[self._watched])
         needed = math.ceil(settings.known_share * count)
         known = int(np.isfinite(fridges.off_time_s[self._watched]).sum())
-        self.observed |= known >= needed or snapshot.time_s >= self._observe_until_s
+        self.observed |= snapshot.time_s >= (
+            self._earliest_s if known >= needed else self._latest_s
+        )
         if not self.observed:
             self.waiting = (
                 f"a whole cycle of each fridge: {known} of {count} known, {needed} needed"

@@ -78,6 +78,7 @@ class Memory:
                 if key not in saved or saved[key][1] != models[name]:
                     saved[key] = (time.time(), models[name])
             with contextlib.suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
                 (folder / "models.new").write_bytes(TypeAdapter(_Models).dump_json(saved))
                 (folder / "models.new").replace(folder / _MODELS_FILE)
 
