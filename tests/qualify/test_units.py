@@ -1,6 +1,7 @@
 """Fleets and benches under test, and the search for their capacity."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,6 @@ from coldloop.analysis.qualify.unit import Unit
 from coldloop.errors import ColdloopError
 from coldloop.fleet.config import load_study
 from coldloop.fleet.open_loop import controller_for
-from coldloop.trial.metrics import TrialResult
 from coldloop.trial.operator import Operator
 from tests.qualify.units import CAPACITY_W, traces, values
 
@@ -86,7 +86,7 @@ def test_a_bench_is_recorded_and_its_record_can_be_judged_again(tmp_path):
 
 
 def test_a_violation_voids_the_capacity(tmp_path, monkeypatch, no_plots):
-    result = TrialResult(tmp_path, 1, None, None, None, [], 1, 0, [], 0, None, [], [])
+    result = SimpleNamespace(temperature_violations=1, lockout_violations=0)
     recording = Recording(list(traces("nordic-ffr", lambda called: called)), results=[result])
     monkeypatch.setattr(run, "read_recording", lambda *arguments: recording)
     judged = run.qualify(tmp_path, "nordic-ffr", out=tmp_path)

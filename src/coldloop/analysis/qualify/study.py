@@ -32,9 +32,9 @@ class StudyUnit(Unit):
         super().__init__(product, study.devices, offers_w)
         # With a droop of all the mean power for 1 Hz, a frequency can stand for any request.
         duty = self._mean_w / study.devices / float(fridges.power_w.mean())
-        droop = {"nominal_hz": NOMINAL_HZ, "share": min(duty, 1), "full_hz": 1, "deadband_hz": 0}
-        settings = {f"reserve.{key}": value for key, value in droop.items()}
-        self._study = load_study(study, settings | {"grid": None, "sampled": 0})
+        droop = {"reserve.share": min(duty, 1), "reserve.full_hz": 1, "reserve.deadband_hz": 0}
+        rest = {"signal": {"nominal_hz": NOMINAL_HZ}, "grid": None, "sampled": 0}
+        self._study = load_study(study, {**droop, **rest})
         self._warming_c = defaultdict[float, float](float)
 
     def play(self, test: Signal, asked_w: float) -> Trace:
