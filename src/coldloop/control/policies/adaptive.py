@@ -1,0 +1,162 @@
+"""Restore the frequency with steps sized to the grid, which is learnt from the steps themselves."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from coldloop.control.policies.swing import SwingEstimator
+from coldloop.control.policies.switching import Switchboard, useful_s
+from coldloop.control.policy import Policy
+from coldloop.control.snapshot import Decision, Floats, Snapshot
+from coldloop.settings import Positive, Settings, Share
+
+_RESPONSE_S = 20.0
+"""The longest that a command usually takes to reach the grid."""
+_HANDOVER_S = 3.0
+"""How long the frequency goes on rising once control has ended."""
+_SETTLE_S = 80.0
+"""The time constant of the last approach to nominal: slow beside the response."""
+_LEARN_FOR_S = 45.0
+"""How long after a step the frequency's changes are put down to the fridges."""
+_PROBE_EVERY_S = 40.0
+_PROBE_SHARE = 0.1
+_FULL_STEP_HZ = 0.5
+"""Nearer to nominal than this, the first step is smaller in proportion."""
+_LAST_SPARE_S = 60.0
+"""A fridge is given back this long before the guard would take it, so that it restarts in turn."""
+
+
+class AdaptiveSettings(Settings):
+    """Steps sized to the need. Nothing here describes the grid."""
+
+    trigger_below_hz: Positive = 0.05
+    """How far below nominal the frequency must fall for shedding to begin."""
+    overshoot_hz: Positive = 0.08
+    """How far above nominal the recovery is planned to go, at most."""
+    first_step_share: Share = 0.8
+    """The most of the running power that is shed before the grid is known."""
+
+
+class Adaptive(Policy):
+    """Holds the fleet's power at the supply, less the surplus that brings the frequency back."""
+
+    settings_model = AdaptiveSettings
+    settings: AdaptiveSettings
+
+    def __init__(self, settings: AdaptiveSettings, seed: int) -> None:
+        super().__init__(settings, seed)
+        self._grid = SwingEstimator()
+        self._board: Switchboard | None = None
+        self._stepped_s = -math.inf
+        self._stepped_hz = -math.inf
+        self._imbalance_w = self._shed_w = math.nan
+        self._exhausted = False
+
+    def decide(self, snapshot: Snapshot) -> list[Decision]:
+        self._imbalance_w = math.nan
+        board = self._board = self._board or Switchboard(len(snapshot.shed))
+        board.update(snapshot)
+        self._shed_w = float(board.step_w[snapshot.shed].sum())
+        if snapshot.frequency_hz is None:
+            return []
+        deviation_hz = snapshot.frequency_hz - snapshot.nominal_hz
+        reported_w = float(np.nansum(snapshot.fridges.power_w))
+        self._grid.add(snapshot.time_s, deviation_hz, reported_w, felt=snapshot.active)
+        if not snapshot.active:
+            self._exhausted = False
+            return []
+        if snapshot.time_s - self._stepped_s <= _LEARN_FOR_S:
+            self._grid.learn()
+        decisions = [
+            *board.give_back(board.deaf, "it did not stop"),
+            *board.give_back(
+                snapshot.can_restore & (snapshot.spare_s < _LAST_SPARE_S), "its time is up"
+            ),
+            *self._regulate(snapshot, board, deviation_hz),
+        ]
+        if decisions:
+            self._stepped_s, self._stepped_hz = snapshot.time_s, deviation_hz
+        return decisions
+
+    def _regulate(
+        self, snapshot: Snapshot, board: Switchboard, deviation_hz: float
+    ) -> Iterator[Decision]:
+        low = deviation_hz < -self.settings.trigger_below_hz
+        if not (low or snapshot.held.any()):
+            self._exhausted = False
+            return
+        power_w = float(board.power_w.sum())
+        compressor_w = float(board.step_w.max())
+        excess_w = 0.0
+        if self._grid.known:
+            supply_w = self._grid.supply_w()
+            self._imbalance_w = power_w + self._shed_w - supply_w
+            excess_w = power_w - supply_w + self._surplus_w(snapshot, board, deviation_hz)
+        if snapshot.time_s - self._stepped_s >= _PROBE_EVERY_S and self._stuck(deviation_hz):
+            probe_w = max(self._probe_share(snapshot, deviation_hz) * power_w, compressor_w / 2)
+            excess_w = max(excess_w, probe_w) if low else min(excess_w, -probe_w)
+        reason = f"{snapshot.frequency_hz:.2f} Hz; the fleet draws {abs(excess_w):.0f} W too"
+        if excess_w >= compressor_w / 2:
+            yield from board.shed(_merit_s(snapshot), excess_w, f"{reason} much")
+        elif excess_w <= -compressor_w / 2 and not (low and snapshot.until_restored):
+            yield from board.restore(-excess_w, f"{reason} little")
+        falling = deviation_hz < self._stepped_hz and board.under_way_w <= 0
+        self._exhausted |= low and falling and not board.candidates.any()
+
+    def _stuck(self, deviation_hz: float) -> bool:
+        """Whether the frequency is off, and the estimate cannot be relied on to bring it back."""
+        if deviation_hz > self.settings.overshoot_hz:
+            return deviation_hz >= self._stepped_hz or not self._grid.known
+        low = deviation_hz < -self.settings.trigger_below_hz
+        return low and (deviation_hz <= self._stepped_hz or not self._grid.known)
+
+    def _probe_share(self, snapshot: Snapshot, deviation_hz: float) -> float:
+        """A step in the dark is large only if something else will stop the frequency's rise."""
+        if self._grid.known:
+            return 0.0
+        if not snapshot.until_restored:
+            return min(_PROBE_SHARE, self.settings.first_step_share)
+        share = self.settings.first_step_share * min(abs(deviation_hz) / _FULL_STEP_HZ, 1)
+        # A grid that fell fast may be light. Suppose that a load as large as the fleet did it.
+        grid = self._grid
+        room_hz_per_s = self.settings.overshoot_hz / _HANDOVER_S - grid.rate_hz_per_s
+        return min(share, room_hz_per_s / (grid.steepest_hz_per_s or math.ulp(1)))
+
+    def _surplus_w(self, snapshot: Snapshot, board: Switchboard, deviation_hz: float) -> float:
+        """As much as can be taken back, by us or by whatever follows us, before it overshoots."""
+        grid, overshoot_hz = self._grid, self.settings.overshoot_hz
+        if snapshot.until_restored:
+            return min(
+                grid.surplus_w(deviation_hz, overshoot_hz / 2, _RESPONSE_S),
+                grid.surplus_w(0.0, overshoot_hz, _HANDOVER_S),
+            )
+        prompt = snapshot.can_restore & (snapshot.fridges.restart_delay_s <= _RESPONSE_S)
+        locked_w = grid.surplus_w(deviation_hz, 0.0, snapshot.min_off_s + _RESPONSE_S)
+        return min(
+            grid.surplus_w(deviation_hz, 0.0, _SETTLE_S),
+            max(locked_w, float(board.step_w[prompt].sum())),
+        )
+
+    def gauges(self) -> Mapping[str, float]:
+        return {
+            "imbalance_w": self._imbalance_w,
+            "shed_w": self._shed_w,
+            "inertia_j_per_hz": self._grid.inertia_j_per_hz,
+            "stiffness_w_per_hz": self._grid.stiffness_w_per_hz,
+        }
+
+    def thresholds_hz(self, nominal_hz: float) -> Mapping[str, float]:
+        return {"trigger": nominal_hz - self.settings.trigger_below_hz}
+
+    def warning(self) -> str | None:
+        if self._exhausted:
+            return "the frequency is still falling, and no fridge is left that may be shed"
+        return None
+
+
+def _merit_s(snapshot: Snapshot) -> Floats:
+    """A fridge that is slow to restart comes last: it could not stop an overshoot."""
+    fridges = snapshot.fridges
+    slowness = 1 + fridges.restart_delay_s / _RESPONSE_S
+    return useful_s(fridges, snapshot.spare_s - _LAST_SPARE_S) / slowness
