@@ -1,6 +1,7 @@
 """The plots of a trial's report."""
 
 import math
+from collections.abc import Collection
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from coldloop.control.site import BATTERY, CONFIRMED, DUMP_LOAD, METER, FridgeSp
 from coldloop.control.snapshot import Floats
 from coldloop.control.tracker import PLAUSIBLE_C
 from coldloop.devices import Quantity
+from coldloop.trial.delivery import MINUTE_S, ReserveResult, reserve_gauges, window_means
 from coldloop.trial.metrics import TrialResult
 from coldloop.trial.recorded import RecordedTrial
 
@@ -89,11 +91,35 @@ def _shade_phases(axes: Axes, run: RecordedTrial, unit_s: float = 1.0) -> None:
             axes.axvspan(*span, color=GREEN, alpha=0.08, linewidth=0)
 
 
-def plot_gauges(page: Page, run: RecordedTrial) -> None:
-    """The policy's own figures, those of one unit together."""
+def plot_reserve(page: Page, run: RecordedTrial, result: ReserveResult) -> None:
+    gauges = reserve_gauges(run)
+    means = window_means(gauges, MINUTE_S)
+    minutes = (means.index - zero_s(run)) / 60
+    caption = "The fleet against the policy's baseline, in one-minute means, and what it has left."
+    with page.plot(caption, rows=3, height=2.1, sharex=True) as (power, reduction, left):
+        power.plot(minutes, means["baseline_w"], color=GREY, label="baseline")
+        power.plot(minutes, means["baseline_w"] - means["delivered_w"], color=BLUE, label="fridges")
+        power.set_ylabel("Power (W)")
+        reduction.plot(minutes, means["delivered_w"], color=BLUE, label="delivered")
+        reduction.plot(
+            (gauges.index - zero_s(run)) / 60, gauges["request_w"], color=ORANGE, label="request"
+        )
+        reduction.set_ylabel("Reduction (W)")
+        label = f"could be held for {result.capacity_for_s / 60:.0f} min more"
+        left.plot(minutes, means["capacity_w"], color=GREEN, label=label)
+        left.set_ylabel("Capacity (W)")
+        left.set_ylim(bottom=0)
+        left.set_xlabel("Time (min); the control phase is shaded")
+        for axes in (power, reduction, left):
+            _shade_phases(axes, run, 60)
+            legend_above(axes)
+
+
+def plot_gauges(page: Page, run: RecordedTrial, shown: Collection[str] = ()) -> None:
+    """The policy's own figures, those of one unit together, but for those already `shown`."""
     by_unit: dict[str, dict[str, pd.Series[float]]] = {}
     for name, values in _gauges(run).items():
-        if name not in _OWN_GAUGES and values.notna().any():
+        if name not in {*_OWN_GAUGES, *shown} and values.notna().any():
             unit = "_per_".join(part.rpartition("_")[2] for part in name.split("_per_"))
             by_unit.setdefault(unit, {})[name] = values
     if not by_unit:

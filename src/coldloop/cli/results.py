@@ -12,18 +12,14 @@ def print_trials(results: Sequence[TrialResult], quiet: bool) -> None:
     """Write the first trial's report and say where it is. With `quiet`, use standard error only."""
     tell = warn if quiet else say
     if not quiet:
-        rows = [_row(str(result.seed), [result]) for result in results]
-        header = [
-            "Seed",
-            "Restored in",
-            "Nadir",
-            "Overshoot",
-            "Steps",
-            "Response",
-            "Step",
-            "Violations",
+        row = _reserve_row if results[0].reserve else _restoration_row
+        groups = [(str(result.seed), [result]) for result in results]
+        groups += [("mean", list(results))] * (len(results) > 1)
+        rows = [
+            {"Seed": label, **row(group), "Violations": _violations(group)}
+            for label, group in groups
         ]
-        print_table(header, [*rows, _row("mean", results)] if len(results) > 1 else rows)
+        print_table(list(rows[0]), [list(cells.values()) for cells in rows])
     for note in dict.fromkeys(note for result in results for note in caveats(result)):
         tell(note)
     for result in results:
@@ -34,23 +30,40 @@ def print_trials(results: Sequence[TrialResult], quiet: bool) -> None:
         tell(f"For another trial's: coldloop report {results[-1].run_dir}")
 
 
-def _row(label: str, results: Sequence[TrialResult]) -> list[str]:
+def _restoration_row(results: Sequence[TrialResult]) -> dict[str, str]:
     steps = [step for result in results for step in result.steps]
-    restored = shown(_mean(one.restore_time_s for one in results), ".0f", "s", "-")
+    restored = _cell((one.restore_time_s for one in results), ".0f", "s")
     if 0 < (never := sum(one.restore_time_s is None for one in results)) < len(results):
         restored += f" ({never} never)"
-    return [
-        label,
-        restored,
-        shown(_mean(one.nadir_hz for one in results), ".2f", "Hz", "-"),
-        shown(_mean(one.overshoot_hz for one in results), ".3f", "Hz", "-"),
-        f"{round(len(steps) / len(results), 1):g}",
-        shown(_mean(step.response_time_s for step in steps), ".1f", "s", "-"),
-        shown(_mean(step.reduction_w for step in steps), ".0f", "W", "-"),
-        f"{round(fmean(len(one.violations) for one in results), 3):g}",
-    ]
+    return {
+        "Restored in": restored,
+        "Nadir": _cell((one.nadir_hz for one in results), ".2f", "Hz"),
+        "Overshoot": _cell((one.overshoot_hz for one in results), ".3f", "Hz"),
+        "Steps": f"{round(len(steps) / len(results), 1):g}",
+        "Response": _cell((step.response_time_s for step in steps), ".1f", "s"),
+        "Step": _cell((step.reduction_w for step in steps), ".0f", "W"),
+    }
 
 
-def _mean(values: Iterable[float | None]) -> float | None:
+def _reserve_row(results: Sequence[TrialResult]) -> dict[str, str]:
+    reserves = [result.reserve for result in results if result.reserve]
+    capacity = f"W for {reserves[0].capacity_for_s / 60:.0f} min" if reserves else "W"
+    return {
+        "Request": _cell((one.request_w for one in reserves), ".0f", "W"),
+        "Delivered": _cell((one.delivered_w for one in reserves), ".0f", "W"),
+        "Error": _cell((one.mean_error_pct for one in reserves), ".1f", "%"),
+        "Unmet": _cell((one.unmet_s / 60 for one in reserves), ".0f", "min"),
+        "Rebound": _cell((one.rebound_pct for one in reserves), ".0f", "%"),
+        "Capacity": _cell((one.capacity_w for one in reserves), ".0f", capacity),
+        "Sheds": _cell((one.sheds for one in reserves), ".0f", "").strip(),
+    }
+
+
+def _violations(results: Sequence[TrialResult]) -> str:
+    return f"{round(fmean(len(one.violations) for one in results), 3):g}"
+
+
+def _cell(values: Iterable[float | None], form: str, unit: str) -> str:
+    """The mean of those that there are."""
     known = [value for value in values if value is not None]
-    return fmean(known) if known else None
+    return shown(fmean(known) if known else None, form, unit, "-")

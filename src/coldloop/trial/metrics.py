@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from coldloop.control.site import BATTERY, METER
 from coldloop.devices import Quantity, Reading
 from coldloop.plant.fridge import State
 from coldloop.trial.audit import Violation, audit, states_from_readings
+from coldloop.trial.delivery import ReserveResult, measure_reserve
 from coldloop.trial.recorded import RecordedTrial
 
 SETTLED_SHARE = 0.02
@@ -56,18 +57,24 @@ class TrialResult:
     unreleased: list[str]
     """Fridges whose plugs did not confirm that they had power at the end."""
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    """What the policy or the trial warned of, each text once."""
+    reserve: ReserveResult | None = None
+    """For a policy that follows a request."""
 
 
 def measure(run: RecordedTrial) -> TrialResult:
     decisions = run.frame("decisions")
     overrides = decisions[decisions["verdict"] == "override"]
+    sheds = decisions.query("action == 'shed' and source == 'policy' and verdict == 'accepted'")
     violations = _violations(run, overrides)
     ending = run.meta.get("ending", {"stopped_by": "a kill or a crash, unless it is still going"})
+    warnings = (text for _, kind, text in run.rows("events") if kind == "warning")
     return TrialResult(
         run.path.parent,
         run.meta["seed"],
         *_frequency_figures(run),
-        steps=_steps(run, decisions),
+        steps=_steps(run, sheds),
         temperature_violations=sum(one.kind == "temperature" for one in violations),
         lockout_violations=sum(one.kind == "lockout" for one in violations),
         violations=violations,
@@ -75,6 +82,8 @@ def measure(run: RecordedTrial) -> TrialResult:
         stopped_by=ending["stopped_by"],
         unreleased=ending.get("unreleased") or [],
         notes=run.meta["notes"],
+        warnings=list(dict.fromkeys(warnings)),
+        reserve=measure_reserve(run, sheds),
     )
 
 
@@ -95,8 +104,7 @@ def _frequency_figures(run: RecordedTrial) -> tuple[float | None, float | None, 
     return float(restored_s[0] - control_s), nadir_hz, max(highest_hz - nominal_hz, 0.0)
 
 
-def _steps(run: RecordedTrial, decisions: pd.DataFrame) -> list[Step]:
-    sheds = decisions.query("action == 'shed' and source == 'policy' and verdict == 'accepted'")
+def _steps(run: RecordedTrial, sheds: pd.DataFrame) -> list[Step]:
     if sheds.empty:
         return []
     control_s = run.phase_starts_s[Phase.CONTROL]

@@ -1,0 +1,209 @@
+"""Hold the fleet's power below its baseline by what an operator asks, and pay it back slowly."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from coldloop.control.policies.baseline import Baseline
+from coldloop.control.policies.capacity import capacity_w, endurance_s
+from coldloop.control.policies.switching import Switchboard, useful_s
+from coldloop.control.policy import Policy
+from coldloop.control.snapshot import Decision, Floats, Snapshot
+from coldloop.settings import NonNegative, Positive, Settings, Share
+
+_SWAP_SHARE = 0.25
+"""A shed fridge is relieved once it has less than this share of the best candidate's time."""
+_WEAR_MEMORY_S = 4 * 3600.0
+"""A fridge's rank is divided by one more than its recent sheds, which fade in this time."""
+_MOST_TRIM = 0.05
+_TRIM_S = 120.0
+"""The integral trim's largest share of the request, and its time constant."""
+_SHORT_SHARE = 0.1
+_SHORT_FOR_S = 60.0
+"""A request is not met once this share of it has been missing for this long."""
+_CAPACITY_EVERY_S = 20.0
+
+
+class Request(Settings):
+    """One entry of a schedule. It holds until the next."""
+
+    at_s: NonNegative
+    """Counted from the start of control."""
+    power_w: NonNegative | None = None
+    """The reduction in watts."""
+    share: NonNegative | None = None
+    """Or the reduction as a share of the fleet's mean power."""
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if (self.power_w is None) == (self.share is None):
+            raise ValueError("give either power_w or share; 0 ends a request")
+        return self
+
+
+class ReserveSettings(Settings):
+    """A reduction held against a baseline."""
+
+    schedule: tuple[Request, ...] = ()
+    """What to deliver. An operator's signal, once there is one, takes its place."""
+    rebound_share: Annotated[float, Field(ge=0.01, le=10)] = 0.2
+    """How far above its baseline the fleet may go afterwards, as a share of the largest request."""
+    tolerance_share: Share = 0.02
+    """An error of this share of the request, or of half a compressor, is left alone."""
+    margin_s: Positive = 120.0
+    """A fridge is given back this long before the guard would take it, in case its door opens."""
+    capacity_for_s: Positive = 3600.0
+    """The gauge `capacity_w` is the reduction that could be held for this long."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if any(first.at_s >= second.at_s for first, second in pairwise(self.schedule)):
+            raise ValueError("put the schedule's entries in order of at_s, each at its own time")
+        return self
+
+
+class Reserve(Policy):
+    """Keeps the fleet at a ceiling: the baseline less the request, or plus the allowed rebound."""
+
+    settings_model = ReserveSettings
+    settings: ReserveSettings
+
+    def __init__(self, settings: ReserveSettings, seed: int) -> None:
+        super().__init__(settings, seed)
+        self._gauges: dict[str, float] = {}
+        self._warning: str | None = None
+        self._time_s = self._capacity_s = self._short_s = -math.inf
+        self._began_s = self._met_s = math.inf
+        self._signalled = False
+        self._mean_w = self._largest_w = self._owed_j = self._trim_w = 0.0
+
+    def decide(self, snapshot: Snapshot) -> list[Decision]:
+        if not self._gauges:
+            count, self._time_s = len(snapshot.shed), snapshot.time_s
+            self._board, self._baseline = Switchboard(count), Baseline(count)
+            self._wear = np.zeros(count)
+        board, baseline = self._board, self._baseline
+        board.update(snapshot)
+        baseline.update(snapshot)
+        step_s, self._time_s = snapshot.time_s - self._time_s, snapshot.time_s
+        self._wear *= math.exp(-step_s / _WEAR_MEMORY_S)
+        request_w = self._request_w(snapshot)
+        wanted_w = self._wanted_w(snapshot, request_w, step_s)
+        self._report(snapshot, request_w)
+        if wanted_w is None or not snapshot.active:
+            self._trim_w = 0.0
+            return []
+        # Compressors start unasked and are answered late, so without a trim we would fall short.
+        most_w = _MOST_TRIM * self._largest_w
+        error_w = np.clip(wanted_w - baseline.reduction_w, -2 * most_w, 2 * most_w)
+        self._trim_w = float(np.clip(self._trim_w + error_w * step_s / _TRIM_S, -most_w, most_w))
+        return list(self._follow(snapshot, wanted_w + self._trim_w))
+
+    def _request_w(self, snapshot: Snapshot) -> float:
+        self._signalled |= snapshot.request_w is not None
+        if not snapshot.active:
+            return 0.0
+        self._began_s = min(self._began_s, snapshot.time_s)
+        if self._signalled:
+            return snapshot.request_w or 0.0
+        if not self._largest_w:  # a share must not drift while it is being delivered
+            self._mean_w = float(self._baseline.mean_w.sum())
+        schedule, elapsed_s = self.settings.schedule, snapshot.time_s - self._began_s
+        if not (begun := bisect_right(schedule, elapsed_s, key=lambda entry: entry.at_s)):
+            return 0.0
+        entry = schedule[begun - 1]
+        return entry.power_w or (entry.share or 0.0) * self._mean_w
+
+    def _wanted_w(self, snapshot: Snapshot, request_w: float, step_s: float) -> float | None:
+        """The reduction to hold: negative while the fridges cool again, and None after that."""
+        baseline = self._baseline
+        if request_w > 0:
+            self._largest_w = max(self._largest_w, min(request_w, float(baseline.mean_w.sum())))
+            self._owed_j += max(baseline.reduction_w, 0) * step_s
+            return request_w
+        rebound_w = max(self.settings.rebound_share * self._largest_w, -request_w)
+        # Warm fridges gain less heat, so this errs towards a longer recovery.
+        self._owed_j = max(self._owed_j - rebound_w * step_s, 0)
+        if self._owed_j or snapshot.shed.any():
+            return -rebound_w
+        if not snapshot.held.any():
+            self._largest_w = 0.0
+            baseline.forget()
+        return None
+
+    def _follow(self, snapshot: Snapshot, wanted_w: float) -> Iterator[Decision]:
+        board, left_s = self._board, self._left_s(snapshot)
+        fit = board.candidates & (left_s > snapshot.min_off_s)
+        merit_s = np.where(fit, useful_s(snapshot.fridges, left_s) / (1 + self._wear), np.nan)
+        best_s = float(merit_s[fit].max(initial=0))
+        yield from board.give_back(board.deaf, "it did not stop")
+        yield from board.give_back(snapshot.can_restore & (left_s <= 0), "its time is up")
+        relieved = snapshot.can_restore & (left_s > 0) & (left_s < _SWAP_SHARE * best_s)
+        yield from board.give_back(relieved, "a colder fridge takes its turn")
+
+        excess_w = float(board.power_w.sum()) - (self._baseline.power_w - wanted_w)
+        tolerance_w = max(self.settings.tolerance_share * self._largest_w, board.step_w.max() / 2)
+        reason = f"the fleet draws {abs(excess_w):.0f} W too"
+        if excess_w > tolerance_w:
+            for decision in board.shed(merit_s, excess_w, f"{reason} much"):
+                self._wear[decision.fridge] += 1
+                yield decision
+        elif excess_w < -tolerance_w:
+            yield from board.restore(-excess_w, f"{reason} little")
+
+    def _left_s(self, snapshot: Snapshot) -> Floats:
+        """A fridge that is slow to restart cannot be helped if its door opens meanwhile."""
+        return snapshot.spare_s - self.settings.margin_s - snapshot.fridges.restart_delay_s / 2
+
+    def _report(self, snapshot: Snapshot, request_w: float) -> None:
+        baseline, time_s = self._baseline, snapshot.time_s
+        delivered_w = baseline.reduction_w
+        newly_asked = request_w > 0 >= self._gauges.get("request_w", 0)
+        self._gauges |= {
+            "request_w": request_w,
+            "baseline_w": baseline.power_w,
+            "delivered_w": delivered_w,
+            "owed_j": self._owed_j,
+        }
+        if newly_asked or time_s >= self._capacity_s + _CAPACITY_EVERY_S:
+            self._capacity_s = time_s
+            rest_s = self._left_s(snapshot) - snapshot.min_off_s
+            rest_s = np.where(snapshot.fridges.trusted & (rest_s > 0), rest_s, 0)
+            self._gauges |= {
+                "capacity_w": capacity_w(baseline.mean_w, rest_s, self.settings.capacity_for_s),
+                "capacity_for_s": self.settings.capacity_for_s,
+                "endurance_s": endurance_s(baseline.mean_w, rest_s, request_w)
+                if request_w > 0
+                else math.nan,
+            }
+        allowed_w = max(_SHORT_SHARE * request_w, self._board.step_w.max())
+        if request_w <= 0 or delivered_w >= request_w - allowed_w:
+            self._met_s = time_s
+        elif time_s - self._met_s >= _SHORT_FOR_S:
+            self._short_s = time_s
+        self._warning = self._problem(snapshot, request_w) if snapshot.active else None
+
+    def _problem(self, snapshot: Snapshot, request_w: float) -> str | None:
+        if request_w < 0:
+            return "the request is negative: plugs can lower the fleet's power, but not raise it"
+        if request_w and snapshot.time_s - self._short_s < 5 * _SHORT_FOR_S:
+            return "the request cannot be met: too few fridges can rest within their limits"
+        if self._signalled and snapshot.request_w is None:
+            return "the operator's signal is stale, and counts as no request"
+        if not (self._signalled or self.settings.schedule):
+            return (
+                "nothing is requested: give policy.reserve.schedule, a [signal] or [logs.request]; "
+                "`coldloop run reserve` is an example"
+            )
+        return None
+
+    def gauges(self) -> Mapping[str, float]:
+        return self._gauges
+
+    def warning(self) -> str | None:
+        return self._warning
