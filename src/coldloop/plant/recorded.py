@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +18,27 @@ _MOST_W = 3000.0
 _NARROWEST_BAND_C = 0.5
 
 
+class Cue(NamedTuple):
+    """Where a recording stands at lab time zero, if that is not left to chance."""
+
+    position_s: float
+    loops: bool
+    """If not, there are no readings before the recording's start or after its end."""
+
+
 class Recording:
     """One fridge's log, with a value for each second and NaN in its gaps."""
 
     def __init__(
-        self, name: str, runs: list[Run], power_w: Floats, temperature_c: Floats | None = None
+        self,
+        name: str,
+        runs: list[Run],
+        power_w: Floats,
+        temperature_c: Floats | None = None,
+        cue: Cue | None = None,
     ) -> None:
         self.name, self.power_w, self.temperature_c = name, power_w, temperature_c
-        self.runs = runs
+        self.runs, self.cue = runs, cue
         starts_s = [run.start_s for run in self.runs[1:] if run.running]
         self.loop_s = (starts_s[0], starts_s[-1]) if len(starts_s) > 1 else (0, len(power_w) - 1)
         """The part that is played over and over: whole cycles, so that the seam does not show."""
@@ -65,16 +79,28 @@ def _median(pieces: list[Floats], default: float) -> float:
     return float(np.median(values)) if len(values) else default
 
 
+def room_for(twin: FridgeType, fleet: FleetSettings) -> float:
+    """A room that is warm enough for the twin to cycle in."""
+    return max(fleet.room_c, twin.thermostat_c[1] + 5)
+
+
 class RecordedFridge:
     """With no temperature in the log, each spell is taken to cross the twin's band evenly."""
 
-    def __init__(self, name: str, recording: Recording, fleet: FleetSettings, seed: int) -> None:
-        room_c = max(fleet.room_c, recording.twin.thermostat_c[1] + 5)
+    def __init__(
+        self,
+        name: str,
+        recording: Recording,
+        fleet: FleetSettings,
+        seed: int,
+        cue: Cue | None = None,
+    ) -> None:
+        room_c = room_for(recording.twin, fleet)
         self.model = model_of_type(recording.twin, fleet.model_copy(update={"room_c": room_c}))
         self.name, self.powered, self.recording = name, True, recording
         self.on_change: Callable[[State], None] = lambda state: None
         self._rng = stream(seed, name)
-        self._offset_s = self._rng.uniform(0, recording.loop_s[1] - recording.loop_s[0])
+        self._cue = cue or Cue(self._rng.uniform(*recording.loop_s), loops=True)
         self._starts_s = np.array([run.start_s for run in recording.runs])
         self._twin: Fridge | None = None
 
@@ -105,10 +131,14 @@ class RecordedFridge:
 
     def _position_s(self, time_s: float) -> float:
         first_s, last_s = self.recording.loop_s
-        return first_s + (self._offset_s + time_s) % (last_s - first_s)
+        position_s = self._cue.position_s + time_s
+        return (
+            first_s + (position_s - first_s) % (last_s - first_s) if self._cue.loops else position_s
+        )
 
     def _logged(self, values: Floats, time_s: float) -> float | None:
-        value = values.item(int(self._position_s(time_s)))
+        second = math.floor(self._position_s(time_s))
+        value = values.item(second) if 0 <= second < len(values) else math.nan
         return None if math.isnan(value) else value
 
     def _spell(self, time_s: float) -> tuple[State, State]:
@@ -126,8 +156,12 @@ class RecordedFridge:
 def play_fleet(
     recordings: Sequence[Recording], fleet: FleetSettings, count: int, seed: int
 ) -> list[RecordedFridge]:
-    """The recordings in turn, each from an offset of its own."""
-    return [
-        RecordedFridge(name, recordings[index % len(recordings)], fleet, seed)
-        for index, name in enumerate(fridge_names(count))
-    ]
+    """The recordings in turn, each from an offset of its own. A cue holds for the first turn."""
+    fridges = []
+    for index, number in enumerate(fridge_names(count)):
+        recording = recordings[index % len(recordings)]
+        cue = recording.cue if index < len(recordings) else None
+        fridges.append(
+            RecordedFridge(recording.name if cue else number, recording, fleet, seed, cue)
+        )
+    return fridges

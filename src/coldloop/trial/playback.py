@@ -8,16 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coldloop.control.cycles import SHORTEST_RUN_S
 from coldloop.control.snapshot import Floats
 from coldloop.devices import Clock, Device, Driver, Quantity, Reading
 from coldloop.errors import InputError
 from coldloop.plant.recorded import Recording
 from coldloop.records.logs import LogSettings, Series, read_log
 from coldloop.trial.config import LogsSettings
-
-LONGEST_RECORDING_S = 31 * 86400
-"""Of a longer fridge log, only this much is played."""
+from coldloop.trial.logged import ASSUMED_POWER_W, Evidence, LoggedFridge, logged_fridges
 
 
 class Signal(NamedTuple):
@@ -26,6 +23,8 @@ class Signal(NamedTuple):
     quantity: Quantity
     time_s: Floats
     values: Floats
+    start_s: float | None = None
+    """The lab time from which `time_s` counts instead, to keep in step with fridges' cues."""
 
     def at(self, time_s: float) -> float:
         """Before the script starts, the first value that there is."""
@@ -62,38 +61,30 @@ def load_logs(settings: LogsSettings) -> Logs:
             warnings.append(f"{log.path}: playing {first.name}, the first of {1 + len(others)}")
         return Signal(quantity, first.time_s, first.values)
 
+    fridges: list[LoggedFridge] = []
+    if settings.fridges:
+        fridges = playable(logged_fridges(read(settings.fridges, None), warnings), warnings)
     return Logs(
-        recordings(read(settings.fridges, None), warnings) if settings.fridges else (),
+        [fridge.recording() for fridge in fridges],
         signal(settings.frequency, Quantity.FREQUENCY),
         signal(settings.request, Quantity.REQUEST),
         warnings,
     )
 
 
-def recordings(series: Sequence[Series], warnings: list[str]) -> list[Recording]:
-    """One recording for each power series, with the same device's temperature if there is one."""
-    found = []
-    temperatures = {one.device: one for one in series[::-1] if one.quantity is Quantity.TEMPERATURE}
-    for power in (one for one in series if one.quantity is Quantity.POWER):
-        seconds = np.arange(min(power.duration_s, LONGEST_RECORDING_S) + 1, dtype=float)
-        if (
-            not (runs := [run for run in power.runs if run.end_s <= len(seconds)])
-            or len(seconds) < SHORTEST_RUN_S
-        ):
-            warnings.append(f"{power.name}: too short to show a run or a rest; left out")
-            continue
-        temperature_c = None
-        if temperature := temperatures.get(power.device):
-            later_s = (
-                (power.start - temperature.start).total_seconds()
-                if power.start and temperature.start
-                else 0
-            )
-            temperature_c = temperature.sample(seconds + later_s)
-        found.append(Recording(power.name, runs, power.sample(seconds), temperature_c))
-    if not found:
-        raise InputError("the fridges' logs hold no power to play; see `coldloop inspect`")
-    return found
+def playable(fridges: Sequence[LoggedFridge], warnings: list[str]) -> list[LoggedFridge]:
+    """A fridge whose power is assumed is played only if no other's is logged."""
+    cycling = [fridge for fridge in fridges if fridge.shows_a_spell]
+    chosen = [fridge for fridge in cycling if fridge.evidence is Evidence.POWER] or cycling
+    if not chosen:
+        raise InputError("the fridges' logs show no run and no rest; see `coldloop inspect`")
+    for fridge in fridges:
+        if not fridge.shows_a_spell:
+            warnings.append(f"{fridge.name}: shows no run and no rest; not played")
+        elif fridge.evidence is not Evidence.POWER:
+            fate = f"assumed {ASSUMED_POWER_W:g} W" if fridge in chosen else "not played"
+            warnings.append(f"{fridge.name}: no power is logged; {fate}")
+    return chosen
 
 
 class PlaybackDriver(Driver):
@@ -117,7 +108,8 @@ class PlaybackDriver(Driver):
         period_s = min(device.period_s for device in self.devices.values())
         while True:
             for name, signal in self._signals.items():
-                value = signal.at(self.clock.now() - self._script_start_s())
+                start_s = self._script_start_s() if signal.start_s is None else signal.start_s
+                value = signal.at(self.clock.now() - start_s)
                 if math.isnan(value):
                     self.report_gap(name, signal.quantity, "the log has a gap")
                 else:

@@ -52,6 +52,10 @@ def recorded_readings(run: RecordedTrial) -> Iterator[Reading]:
         yield Reading(time_s, device, quantities[quantity], value, note)
 
 
+def last_cycle_s(run: RecordedTrial) -> float:
+    return float(max((row[0] for row in run.rows("cycles")), default=0.0))
+
+
 class Feed:
     """The rows of a table that is in order of time, taken as that time passes."""
 
@@ -71,37 +75,39 @@ class Feed:
 class _Plugs:
     """A recorded confirmation answers the recorded command, and no other.
 
-    So a plug's answers are the record's until it is first commanded differently. From then on it
-    confirms each command at once, while its fridge's power and temperature stay as recorded.
+    So a plug's answers are the record's until it is first commanded differently. From then on the
+    guard is told at once that each command is done, while the model still hears what the relay
+    really did, since that is what the recorded power and temperature follow.
     """
 
     def __init__(self, run: RecordedTrial, controller: Controller) -> None:
-        self._trackers = controller.observer.trackers
-        self._names = [spec.plug for spec in run.setup.fridges]
+        self._guard, self._trackers = controller.guard, controller.observer.trackers
         self._live = {spec.plug: i for i, spec in enumerate(run.setup.fridges) if spec.live}
         self._commands = Feed(row[1:4] for row in run.rows("commands") if row[2] in self._live)
-        self._departed: set[str] = set()
-        self._answers: list[Reading] = []
+        self._switchable = set(self._live.values())
+        self._departed: set[int] = set()
 
     def heard(self, recorded: Iterable[Reading]) -> list[Reading]:
-        readings, self._answers = self._answers, []
+        """The readings that are left for the controller."""
+        readings = []
         for reading in recorded:
-            if reading.device not in self._departed or reading.quantity is not Quantity.RELAY:
+            fridge = self._live.get(reading.device, -1)
+            if reading.quantity is not Quantity.RELAY or fridge not in self._departed:
                 readings.append(reading)
-            elif reading.value is not None:  # the model must not learn from the run's own sheds
-                self._trackers[self._live[reading.device]].set_relay_open(not reading.value)
+            elif reading.value is not None:
+                self._trackers[fridge].add_relay(reading.time_s, bool(reading.value))
         return readings
 
     def command(self, switches: Sequence[Switch], time_s: float, next_s: float) -> None:
-        sent = {(self._names[s.fridge], s.on) for s in switches}
+        sent = {(fridge, on) for fridge, on, _ in switches if fridge in self._switchable}
         rows = self._commands.until(math.nextafter(next_s, 0))
-        recorded = {(plug, command == "on") for _, plug, command in rows}
-        self._departed.update(plug for plug, _ in sent ^ recorded if plug in self._live)
-        self._answers = [
-            Reading(time_s, plug, Quantity.RELAY, float(on), CONFIRMED)
-            for plug, on in sorted(sent)
-            if plug in self._departed
-        ]
+        recorded = {(self._live[plug], command == "on") for _, plug, command in rows}
+        self._departed.update(fridge for fridge, _ in sent ^ recorded)
+        for fridge, on in sent:
+            if fridge in self._departed:
+                self._guard.hear(fridge, time_s, float(on), CONFIRMED)
+                if on:
+                    self._trackers[fridge].add_relay(time_s, on)
 
 
 def replay_cycles(run: RecordedTrial, controls: Controls) -> Iterator[Status]:

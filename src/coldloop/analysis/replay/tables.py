@@ -1,0 +1,101 @@
+"""A replay's results in words and rows, for the report and the terminal alike."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from coldloop.analysis.replay.field_logs import Played
+from coldloop.analysis.replay.runs import Comparison
+from coldloop.analysis.replay.scoring import FridgeScore, errors
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    file: str
+    """The export that holds every row."""
+
+
+def _shown(value: float, form: str, unit: str = "") -> str:
+    return f"{value:{form}} {unit}".strip() if math.isfinite(value) else "-"
+
+
+def score_headline(scores: Sequence[FridgeScore]) -> list[tuple[str, str]]:
+    model, baseline = errors(scores)
+    if not model.count:
+        return []
+    return [
+        ("Median OFF-time error", f"{model.median:.1f} %"),
+        ("Baseline's error", f"{baseline.median:.1f} %"),
+    ]
+
+
+def field_headline(played: Played) -> list[tuple[str, str]]:
+    sheds, reserve = played.trace.sheds, played.trace.reserve()
+    return [
+        ("Fridges shed", f"{len(played.trace.twin_from_s())} of {len(played.trace.names)}"),
+        ("Time shed, in all", f"{sum(shed.duration_s for shed in sheds) / 60:.0f} min"),
+        ("Mean reserve", _shown(reserve.mean, ".0f", "W")),
+        ("Reserve, 95 % firm", _shown(reserve.firm, ".0f", "W")),
+    ]
+
+
+def run_headline(found: Comparison, zero_s: float) -> list[tuple[str, str]]:
+    figures = [
+        ("Identical to the record", "no" if found.differing else "yes"),
+        ("Decisions", f"{found.decisions}"),
+    ]
+    if found.differing:
+        figures += [
+            ("Decisions in the record", f"{found.recorded_decisions}"),
+            ("First difference at", f"{found.differences[0].time_s - zero_s:.0f} s"),
+        ]
+    return figures
+
+
+def score_table(scores: Sequence[FridgeScore]) -> Table:
+    """A column that is empty for every fridge is left out."""
+    cells = [_score_cells(score) for score in scores]
+    header = [key for key in cells[0] if any(row[key] != "-" for row in cells)] if cells else []
+    rows = [[row[key] for key in header] for row in cells]
+    return Table("The fridges", header, rows, "fridges.csv")
+
+
+def _score_cells(score: FridgeScore) -> dict[str, object]:
+    model, baseline = errors([score])
+    return {
+        "Fridge": score.name,
+        "Cycles": score.cycles,
+        "Duty (%)": _shown(100 * score.duty, ".0f"),
+        "Power (W)": _shown(score.power_w, ".0f"),
+        "Run (min)": _shown(score.run_s / 60, ".1f"),
+        "Rest (min)": _shown(score.rest_s / 60, ".1f"),
+        "Warms (°C/h)": _shown(score.warming_c_per_h, ".1f"),
+        "Cools (°C/h)": _shown(-score.cooling_c_per_h, ".1f"),
+        "Scored": model.count,
+        "Error (%)": _shown(model.median, ".1f"),
+        "Baseline (%)": _shown(baseline.median, ".1f"),
+    }
+
+
+def shed_table(played: Played) -> Table:
+    rows = [
+        [
+            played.window.stamp(shed.time_s),
+            shed.fridge,
+            f"{shed.duration_s / 60:.1f}",
+            _shown(shed.power_w, ".0f"),
+            shed.shed_because,
+            shed.restored_because,
+        ]
+        for shed in played.trace.sheds
+    ]
+    header = ["Time", "Fridge", "For (min)", "Power (W)", "Shed because", "Restored because"]
+    return Table("Sheds", header, rows, "sheds.csv")
+
+
+def difference_table(found: Comparison, zero_s: float) -> Table:
+    rows = [[f"{time_s - zero_s:.0f} s", *rest] for time_s, *rest in found.differences]
+    header = ["Time", "Only in the", "Fridge", "Action", "By", "Verdict", "Reason"]
+    return Table("Decisions that differ", header, rows, "differences.csv")

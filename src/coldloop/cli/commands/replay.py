@@ -1,0 +1,141 @@
+"""coldloop replay"""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from coldloop.cli.log_options import (
+    LogColumn,
+    LogDayFirst,
+    LogHold,
+    LogNominal,
+    LogPeriod,
+    LogQuantity,
+    LogTimezone,
+    LogUnit,
+    log_flags,
+    log_settings,
+)
+from coldloop.cli.options import DEFAULT_OUT, Assignments, Json, Out, Seed, overrides
+from coldloop.cli.output import print_json, print_table, progress, say, warn
+from coldloop.cli.page_options import Dashboard, Host, Port, page_address
+from coldloop.errors import InputError
+
+if TYPE_CHECKING:
+    from coldloop.analysis.replay.api import Replay
+
+_MOST_ROWS = 30
+
+
+def replay(
+    sources: Annotated[
+        list[str] | None,
+        Argument(metavar="RUN_DIR_OR_LOGS...", help="A run's folder; or files, folders or globs."),
+    ] = None,
+    frequency: Annotated[
+        str | None, Option(metavar="LOG", help="The frequency to play against the fridges' logs.")
+    ] = None,
+    policy: Annotated[str | None, Option(metavar="NAME", help="The policy to decide.")] = None,
+    start: Annotated[
+        str | None, Option(metavar="TIME", help="Play logs from this time, as 2025-04-28T10:00.")
+    ] = None,
+    hours: Annotated[float | None, Option(metavar="H", help="Play logs for this long.")] = None,
+    speed: Annotated[
+        float | None, Option(metavar="X", help="Play X times faster than life, not flat out.")
+    ] = None,
+    quantity: LogQuantity = None,
+    column: LogColumn = None,
+    unit: LogUnit = None,
+    timezone: LogTimezone = None,
+    day_first: LogDayFirst = None,
+    period: LogPeriod = None,
+    hold: LogHold = None,
+    nominal: LogNominal = None,
+    dashboard: Dashboard = False,
+    host: Host = None,
+    port: Port = None,
+    seed: Seed = None,
+    out: Out = DEFAULT_OUT,
+    assignments: Assignments = None,
+    as_json: Json = False,
+) -> None:
+    """Run a policy against a recorded run or field logs, and score the fridge model.
+
+    The flags for reading logs apply to RUN_DIR_OR_LOGS. For the log of --frequency, give them as
+    --set logs.frequency.unit=mHz and so on. The exit status is 1 if a run's own settings do not
+    give its decisions.
+
+    Example: coldloop replay fridges/ --frequency event.csv
+    """
+    from coldloop.analysis import replay as replays
+    from coldloop.cli.live import live_status
+
+    address = page_address(dashboard, host, port)
+    given = overrides(assignments, {"seed": seed, "policy.name": policy})
+    reading = log_flags(quantity, column, unit, timezone, day_first, period, hold, nominal)
+    paced = speed is not None and not dashboard
+    with live_status() as show, progress("replay") as advance:
+        result = replays.replay(
+            sources or [],
+            given,
+            frequency=frequency,
+            log_settings=log_settings(reading),
+            start=_time(start),
+            hours=hours,
+            speed=speed if paced else None,
+            out=out,
+            watch=lambda status, done: show(status) if paced else advance(done),
+        )
+    _print(result, as_json)
+    if dashboard:
+        _serve(result, given, address | ({"speed": speed} if speed else {}))
+    if result.identical is False and not result.changed:
+        raise Exit(1)
+
+
+def _time(text: str | None) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text.strip()) if text else None
+    except ValueError:
+        raise InputError(f"--start {text}: write the time like 2025-04-28T10:00") from None
+
+
+def _print(result: "Replay", as_json: bool) -> None:
+    for warning in result.warnings:
+        warn(f"warning: {warning}")
+    tell = warn if as_json else say
+    if as_json:
+        print_json(result.as_dict())
+    else:
+        for table in (table for table in result.tables if table.rows):
+            print_table(table.header, table.rows[:_MOST_ROWS])
+            more = len(table.rows) - _MOST_ROWS
+            say(f"and {more} more in {table.file}\n" if more > 0 else "")
+        for label, value in result.headline:
+            say(f"{label}: {value}")
+    for note in result.notes:
+        tell(note)
+    for path in result.files:
+        if path.suffix == ".toml":
+            tell(f"Fitted fleet: {path.resolve()}")
+    tell(f"Report: {result.report.resolve()}")
+
+
+def _serve(result: "Replay", given: dict[str, Any], page: dict[str, Any]) -> None:
+    from coldloop.analysis.trial_plots import zero_s
+    from coldloop.dashboard.player import serve_replay
+    from coldloop.trial.recorded import RecordedTrial
+    from coldloop.trial.replay import last_cycle_s, recorded_controls, replay_cycles
+
+    if result.run_dir is None:
+        raise InputError("--dashboard: nothing was played; add a power log or --frequency")
+    run = RecordedTrial(result.run_dir)
+    controls = recorded_controls(run, given if result.changed else {})
+    serve_replay(
+        lambda: replay_cycles(run, controls),
+        zero_s(run),
+        last_cycle_s(run),
+        lambda link: warn(f"Replay: {link} (Ctrl-C ends it)"),
+        **page,
+    )

@@ -1,0 +1,159 @@
+import csv
+import tomllib
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import coldloop
+from coldloop.analysis.replay import replay
+from coldloop.fleet.config import load_study
+from coldloop.fleet.population import draw
+from tests.replay.support import MIDNIGHT, REST_S, RUN_S, dip_log, fridge_log
+from tests.trial.support import SHORT, flags
+
+RUNNING = timedelta(hours=5, seconds=300)
+RESTING = timedelta(hours=5, seconds=1500)
+
+
+@pytest.fixture
+def against(tmp_path, undrawn):
+    def replay_a_dip(start, *overrides, nominal_hz=50, **fridge):
+        logs = [
+            fridge_log(tmp_path / "a.csv", **fridge),
+            dip_log(tmp_path / "f.csv", start, nominal_hz),
+        ]
+        return replay(logs, *overrides, out=tmp_path / "out")
+
+    return replay_a_dip
+
+
+@pytest.mark.parametrize("days", [0, -400], ids=["own dates", "same time of day"])
+def test_a_fridge_is_shed_if_its_log_has_it_running_at_the_dip(against, days):
+    day = MIDNIGHT + timedelta(days=days)
+    result = against(day + RUNNING)
+    (shed,) = result.sheds
+    assert (shed.fridge, shed.power_w) == ("a", 90)
+    assert 100 <= shed.time_s <= 100 + 50 + 15  # the policy's next look, and the plug's next report
+    assert 400 <= shed.time_s + shed.duration_s <= 400 + 15
+    assert any("other dates" in note for note in result.notes) == bool(days)
+    assert any("twin" in note and "1 of 1" in note for note in result.notes)
+    assert against(day + RESTING).sheds == []
+
+
+def test_the_fleets_power_is_the_logs_to_within_a_report(against):
+    result = against(MIDNIGHT + timedelta(hours=5, seconds=RUN_S - 500), {"guard.blind_share": 0})
+    samples = pd.read_csv(result.run_dir / "reserve.csv")
+    assert 500 <= samples["time_s"][samples["fridges_w"] < 30].min() <= 512
+    assert (result.sheds, result.reserve_w.max) == ([], 0)
+
+
+def test_a_60_hz_log_sheds_below_60_hz_and_a_logged_temperature_is_used(against):
+    result = against(MIDNIGHT + RUNNING, nominal_hz=60, quantities=("power_w", "temperature_c"))
+    assert result.sheds[0].shed_because.startswith("59.0")
+    readings = coldloop.open_run(result.run_dir).series("temperature")["a.thermometer"]
+    assert (readings.min(), readings.max()) == pytest.approx((2, 5), abs=0.2)
+
+
+def test_nothing_is_shed_before_the_controller_has_seen_a_cycle(against):
+    assert against(MIDNIGHT + timedelta(seconds=300)).sheds == []
+
+
+def test_reserve_is_the_running_power_after_the_minimum_on_time(tmp_path, undrawn):
+    log = fridge_log(tmp_path / "a.csv")
+    result = replay(log, start=MIDNIGHT + timedelta(hours=4), hours=2, out=tmp_path)
+    assert (result.decisions, result.reserve_w.min, result.reserve_w.max) == (0, 0, 90)
+    # Just after a start it is too warm to rest for the lease and the minimum off time.
+    too_warm_s = (180 + 30 + 180 + 30) * RUN_S / REST_S
+    assert result.reserve_w.mean == pytest.approx(90 * (RUN_S - too_warm_s) / 3600, rel=0.03)
+
+
+def test_only_the_part_of_the_frequency_that_the_fridges_cover_is_played(tmp_path, undrawn):
+    frequency = dip_log(tmp_path / "f.csv", MIDNIGHT - timedelta(hours=1), length_s=3 * 3600)
+    result = replay([fridge_log(tmp_path / "a.csv", hours=0.1), frequency], out=tmp_path)
+    times = pd.read_csv(result.run_dir / "reserve.csv", parse_dates=["time"])["time"]
+    assert MIDNIGHT <= times.min() < times.max() <= MIDNIGHT + timedelta(hours=0.1)
+
+
+def test_fitted_fleets_cycle_as_logged_and_run_in_a_trial_and_a_study(cli, tmp_path, undrawn):
+    log = fridge_log(tmp_path / "a.csv", quantities=["temperature_c"])
+    result = cli("replay", log, "--json").json
+    assert (result["run_dir"], result["prediction_error_pct"]["count"]) == (None, 6)
+    trial, study = (path for path in result["files"] if path.endswith(".toml"))
+    run_s, rest_s = draw(load_study(study).fridges, range(1), None).cycle_s()
+    assert (run_s[0], rest_s[0]) == pytest.approx((RUN_S, REST_S), abs=90)
+    (outcome,) = cli("run", trial, "--json", *flags(SHORT)).json["trials"]
+    assert outcome["steps"]
+    assert cli("simulate", study, "--devices=100", "--hours=0.1", "--json").json["device_steps"]
+
+
+def test_hostile_names_stay_text(tmp_path):
+    name = '=HYPERLINK("x")<script>$\\frac$'
+    log = pd.read_csv(fridge_log(tmp_path / "a.csv"))
+    log = log.rename(columns={"time": "last_changed", "power_w": "state"}).assign(entity_id=name)
+    log.to_csv(tmp_path / "a.csv", index=False)
+    result = replay(
+        tmp_path / "a.csv",
+        frequency=dip_log(tmp_path / "<script>.csv", MIDNIGHT + RUNNING),
+        log_settings=coldloop.LogSettings(quantity="power"),
+        out=tmp_path,
+    )
+    assert result.sheds[0].fridge.startswith("=")
+    html = result.report.read_text()
+    assert "<script>" not in html
+    assert "&lt;script&gt;" in html
+    for table in ("fridges.csv", "predictions.csv", "sheds.csv"):
+        cells = np.ravel(list(csv.reader((result.run_dir / table).read_text().splitlines())))
+        assert f"'{result.sheds[0].fridge}" in cells
+        assert not any(cell.startswith("=") for cell in cells)
+    fitted = tomllib.loads((result.run_dir / "fitted-study.toml").read_text())
+    assert fitted["fridges"][0]["name"] == result.sheds[0].fridge
+
+
+def test_the_frequencys_log_has_settings_of_its_own(cli, tmp_path, undrawn):
+    (tmp_path / "f.csv").write_text("\n".join(str(-900 - second % 7) for second in range(90)))
+    settings = ["--set=logs.frequency.period_s=1", "--set=logs.frequency.unit=mHz"]
+    result = cli("replay", "--frequency=f.csv", "--set=lab.fleet.count=6", "--json", *settings).json
+    assert result["sheds"][0]["shed_because"].startswith("49.")
+    assert any("simulated" in note for note in result["notes"])
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"),
+    [
+        ("--start=noon", "write the time like"),
+        ("--start=2020-01-01", "runs from 2024-03-14 00:00:00"),
+        ("--hours=nan", "above 0"),
+        ("--set=meter.address=x", "takes only policy"),
+        ("--frequency=a.csv", "a.csv"),
+        ("--port=1", "add --dashboard"),
+    ],
+)
+def test_bad_flags_are_refused_before_anything_is_written(cli, tmp_path, flag, message):
+    assert message in cli("replay", fridge_log(tmp_path / "a.csv", 1), flag, status=2).stderr
+    assert not (tmp_path / "logs").exists()
+
+
+def test_the_gb_event_sheds_tracebase_fridges(cli, shared, undrawn):
+    event = shared / "data/frequency/gb_neso_2019-08-09_event.csv"
+    logs = shared / "data/fridges/tracebase_*"
+    result = cli("replay", logs, "--frequency", event, "--json").json
+    assert len(result["sheds"]) >= 2
+    html = Path(result["report"]).read_text()
+    for shed in result["sheds"]:
+        assert 153 < shed["time_s"] < 300  # generation was lost at 15:52:33
+        assert shed["duration_s"] >= 180
+        at = datetime(2019, 8, 9, 15, 50) + timedelta(seconds=round(shed["time_s"]))
+        assert f"<td>{at}</td><td>{shed['fridge']}</td>" in html
+
+
+def test_the_toledo_meters_false_ramp_sheds_nothing(cli, shared, undrawn):
+    blackout = shared / "data/frequency/iberia_toledo_2025-04-28_blackout.csv"
+    fleet = shared / "data/fridges/tracebase_fridge_[BD][13][C23]*"
+    window = ("--start=2025-04-28T12:28", "--hours=0.25", "--set=policy.syslab.interval_s=1")
+    result = cli("replay", fleet, blackout, "--json", *window).json
+    assert any("blackout" in warning for warning in result["warnings"])
+    assert result["reserve_w"]["max"] > 0
+    assert (result["decisions"], result["sheds"]) == (0, [])
