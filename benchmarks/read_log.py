@@ -23,7 +23,7 @@ from coldloop.errors import InputError
 from coldloop.records.logs import read_log
 
 MONTH = 30 * 86400
-REPEATS = 3
+REPEATS = 5
 # The separator, the decimal mark and the stamps' format; None is seconds since 1970.
 DIALECTS = {
     "ISO 8601": (",", ".", "%Y-%m-%d %H:%M:%S"),
@@ -47,12 +47,14 @@ def write(path: Path, rows: int, separator: str, decimal: str, stamp: str | None
 
 
 def with_pandas(path: Path, separator: str, decimal: str, stamp: str | None) -> None:
-    read = partial(pd.read_csv, path, sep=separator, decimal=decimal)
     if stamp:
-        frame = read(parse_dates=["time"], date_format=stamp)
-        assert frame["time"].dtype.kind == "M"
+        frame = pd.read_csv(
+            path, sep=separator, decimal=decimal, parse_dates=["time"], date_format=stamp
+        )
     else:
-        pd.to_datetime(read()["time"], unit="s")
+        frame = pd.read_csv(path, sep=separator, decimal=decimal)
+        frame["time"] = pd.to_datetime(frame["time"], unit="s")
+    assert frame["time"].dtype.kind == "M"
 
 
 def best_s(*jobs: Callable[[], object]) -> list[float]:

@@ -45,7 +45,8 @@ def contents(log):
             *(NOON, "power", [85, 90]),
         ),
         (
-            "Date et heure;Puissance (W)\n13 janv. 2024 12h00;1\u202f200,5\n13 janv. 2024 12h01;85\n",
+            "Date et heure;Puissance (W)\n13 janv. 2024 12h00;1\u202f200,5\n"
+            "13 janv. 2024 12h01;85\n",
             *(NOON, "power", [1200.5, 85]),
         ),
         (
@@ -310,3 +311,8 @@ def test_a_deviation_on_a_60_hz_grid(read):
 def test_a_request_holds_until_the_next(read):
     (series,) = read("time_s,request_kw\n0,0\n1,2\n2,1.5\n9000,0\n", quantity="request").series
     assert series.sample([1, 8000]).tolist() == [2000, 1500]
+
+
+def test_a_thermometer_asked_for_power_has_none(read):
+    with pytest.raises(InputError, match="holds no power"):
+        read("time,temperature,tilt x,tilt y\n0,4,1,2\n60,5,1,2\n", quantity="power")

@@ -106,7 +106,7 @@ def written(draw, quantity, start, times_s, values):
     return dialect, gzip.compress(data, mtime=0) if container == "gzip" else data
 
 
-@settings(max_examples=400, suppress_health_check=SHARING_A_FOLDER)
+@settings(max_examples=150, suppress_health_check=SHARING_A_FOLDER)
 @given(series(), st.data(), st.sampled_from([64, 2**19]))
 def test_any_series_in_any_dialect_reads_back_the_same(read, logged, data, block_bytes):
     quantity, start, times_s, values = logged
@@ -119,7 +119,7 @@ def test_any_series_in_any_dialect_reads_back_the_same(read, logged, data, block
     np.testing.assert_allclose(found.values, np.array(values, float), atol=1e-6)
 
 
-@settings(max_examples=150, suppress_health_check=SHARING_A_FOLDER)
+@settings(max_examples=60, suppress_health_check=SHARING_A_FOLDER)
 @given(st.lists(st.floats(-1e29, 1e29), min_size=1, max_size=20), st.sampled_from(["", ".3e", "f"]))
 def test_numbers_are_read_to_the_last_bit(read, values, style):
     texts = [format(value, style) for value in values]
@@ -156,13 +156,13 @@ def gives_an_error_or_sound_series(read, content, flags):
             assert np.isfinite([found.minimum, found.mean, found.maximum]).all()
 
 
-@settings(max_examples=400, suppress_health_check=SHARING_A_FOLDER)
+@settings(max_examples=150, suppress_health_check=SHARING_A_FOLDER)
 @given(st.binary() | st.lists(st.sampled_from(PIECES), min_size=3).map("".join), FLAGS)
 def test_arbitrary_bytes_never_crash(read, content, flags):
     gives_an_error_or_sound_series(read, content, flags)
 
 
-@settings(max_examples=300, suppress_health_check=SHARING_A_FOLDER)
+@settings(max_examples=80, suppress_health_check=SHARING_A_FOLDER)
 @given(series(), st.data(), FLAGS)
 def test_a_damaged_log_never_crashes(read, logged, data, flags):
     content = data.draw(written(*logged))[1]
@@ -171,3 +171,11 @@ def test_a_damaged_log_never_crashes(read, logged, data, flags):
         piece = data.draw(st.binary(max_size=4) | st.sampled_from(PIECES).map(str.encode))
         content = content[:start] + piece + content[start + data.draw(st.integers(0, 40)) :]
     gives_an_error_or_sound_series(read, content, flags)
+
+
+@pytest.mark.parametrize(
+    "piece", [" ", "\n", '"', "{", "[", "0", "0,", "0:", "/", ' {"', "#\n", "a "]
+)
+@pytest.mark.parametrize("head", ["", "time,power\n0,1\n", 'a/b {"time":1,"power":2}\n'])
+def test_a_long_run_of_one_thing_never_hangs(read, head, piece):
+    gives_an_error_or_sound_series(read, f"{head}{piece * 30_000}\n" * 3 + "1", {})

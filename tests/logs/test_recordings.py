@@ -31,6 +31,7 @@ def test_every_recording_gives_its_reference_facts(shared, cli):
         found = cli("inspect", files[name], "--json", *FLAGS.get(name, [])).json["series"][0]
         missing = int(faults.split("/")[-1])
         assert (found["samples"], found["missing"]) == (int(rows) - missing, missing), name
+        assert bool(found["distrusted"]) == ("toledo" in name), name
 
         for key, text in zip(("start", "end"), span.split(" to "), strict=True):
             if text.endswith(" s"):
@@ -58,11 +59,6 @@ def test_the_toledo_ramp_is_flagged_and_gone(shared):
     assert np.isnan(series.values[series.time_s >= blackout_s]).all()
     assert np.isnan(series.values[series.time_s < blackout_s]).sum() == 8  # written as NaN
     assert np.nanmin(series.values) > 49.9
-
-
-def test_no_other_recording_is_distrusted(shared):
-    log = read_log(shared / "data")
-    assert [series.name[:13] for series in log.series if series.distrusted] == ["iberia_toledo"]
 
 
 @pytest.mark.parametrize(("name", "starts"), [("kolsch_2018-12", 70), ("nnbl_2014-02-03", 29)])

@@ -73,6 +73,8 @@ def _by_guess(channels: list[Channel], settings: LogSettings, notes: list[str]) 
         unknown = [c for c in channels if _is_switch(c)]
     else:
         unknown = [c for c in unknown if not c.numbers.switched[c.rows].any()]
+        if any(channel.quantity for channel in channels):  # this table names what it holds
+            unknown = [c for c in unknown if c.meaning.hinted is wanted or len(unknown) == 1]
     if not unknown:
         what = wanted or "frequency, power or temperature"
         there = _listed([channel.title for channel in channels])
@@ -92,7 +94,7 @@ def _by_guess(channels: list[Channel], settings: LogSettings, notes: list[str]) 
         channel.quantity = wanted or _guess(channel, settings, notes)
     if not any(channel.quantity for channel in chosen):
         raise InputError(_unknown_quantity(chosen))
-    if wanted and len(chosen) > 1:
+    if wanted and len(channels) > 1:
         notes.append(f"assumed {wanted} in {_listed([c.title for c in chosen])}; --column picks")
     return [channel for channel in chosen if channel.quantity]
 

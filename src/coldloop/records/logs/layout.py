@@ -104,8 +104,8 @@ def find_table(sheet: Sheet, notes: list[str]) -> Table:
     )
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{count} {noun}{'' if int(count) == 1 else 's'}"
 
 
 def _sample(data: bytes) -> tuple[list[str], list[str]]:

@@ -8,8 +8,8 @@ MOST_BYTES = 2**30
 MOST_EXPANSION = 100
 """How many times its own size a packed file may expand to, beyond `FREE_BYTES`."""
 FREE_BYTES = 16 * 2**20
-MOST_WORKBOOK_BYTES = 256 * 2**20
-"""Of a workbook's unpacked XML, which is far slower to read than text."""
+MOST_MARKUP_BYTES = 256 * 2**20
+"""Of JSON, or a workbook's unpacked XML, which are far slower to read than a table."""
 MOST_LINES = 40_000_000
 LONGEST_LINE = 64 * 2**10
 MOST_COLUMNS = 2000

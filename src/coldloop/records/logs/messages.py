@@ -8,15 +8,22 @@ from typing import Any
 
 from coldloop.errors import InputError
 from coldloop.records.logs import names
-from coldloop.records.logs.limits import LONGEST_LINE, MOST_CELLS, MOST_COLUMNS, LimitError
+from coldloop.records.logs.limits import (
+    LONGEST_LINE,
+    MOST_CELLS,
+    MOST_COLUMNS,
+    MOST_MARKUP_BYTES,
+    LimitError,
+    check_expansion,
+)
 from coldloop.records.logs.sheet import Sheet, delimited
 
-_MESSAGE = re.compile(rb"""(?m)MQTT publish: topic '|(?:^|[ =])\[?\s*\{\s*"[^"\n]+"\s*:""")
+_MESSAGE = re.compile(rb"""(?m)MQTT publish: topic '|(?:^|[ =])\[?\{ ?"[^"\n]{1,99}" ?:""")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _STAMP = re.compile(
     r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)?|^\d{10}(?:\.\d+)?(?= )"
 )
-_TOPIC = re.compile(r"topic '(.+)', payload|(\S+/\S+) (?:= )?$")
+_TOPIC = re.compile(r"topic '(.+)', payload|(?:^| )([^\s/]+/\S+) (?:= )?$")
 _NOT_A_DEVICE = re.compile(r"^homeassistant/|/bridge/|/(set|get|availability|config)$")
 _ENVELOPE = re.compile(r"^(zigbee2mqtt|tele|stat)/|/(SENSOR|STATUS\d*|events/rpc)$")
 _TIME_KEYS = ("time", "timestamp", "ts", "datetime", "last_changed", "last_updated", "last_seen")
@@ -29,11 +36,11 @@ def message_sheet(text: bytes, notes: list[str]) -> Sheet | None:
     """One row for each line, so that line numbers stay true. None if the text is something else."""
     head = text[: 2**18]
     zigbee2mqtt = bool(re.search(rb"z2m:|MQTT publish: topic|(?i:^zigbee2mqtt:\w+ )", head))
-    if not zigbee2mqtt and len(_MESSAGE.findall(head)) <= head.count(b"\n") / 10:
-        if re.match(rb'\s*[\[{][\s\[]*[{"]', head):
-            return _table(_document(text), on_change=False)
+    is_array = bool(re.match(rb"\s*\[\s*[\[{]", head))
+    if not (zigbee2mqtt or is_array or len(_MESSAGE.findall(head)) > head.count(b"\n") / 10):
         return None
-    if re.match(rb"\s*\[\s*[\[{]", head):
+    check_expansion(len(text), len(text), MOST_MARKUP_BYTES)
+    if is_array:
         return _table(_document(text), on_change=False)
     messages, damaged = [], []
     for number, line in enumerate(text.decode().split("\n"), 1):

@@ -19,7 +19,7 @@ from coldloop.records.logs.binary import parquet_sheet, workbook_sheets
 from coldloop.records.logs.limits import (
     MOST_BYTES,
     MOST_FILES,
-    MOST_WORKBOOK_BYTES,
+    MOST_MARKUP_BYTES,
     LimitError,
     check_expansion,
 )
@@ -115,7 +115,7 @@ def _packed(source: io.BytesIO, file_size: int) -> list[tuple[str, Callable[[], 
         raise LimitError(f"holds more than {MOST_FILES} files; split it")
     workbook = "[Content_Types].xml" in archive.namelist()
     total = sum(entry.file_size for entry in entries)
-    check_expansion(total, file_size, MOST_WORKBOOK_BYTES if workbook else MOST_BYTES)
+    check_expansion(total, file_size, MOST_MARKUP_BYTES if workbook else MOST_BYTES)
     if workbook:
         return None
     if "mimetype" in archive.namelist():
