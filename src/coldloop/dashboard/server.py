@@ -57,13 +57,15 @@ class _Rationed:
     def __init__(self, build: Callable[[], str]) -> None:
         self.build = build
         self.period_s = _REFRESH_S
-        self._text, self._built_s = "", -math.inf
+        self._text, self._built_s, self._cost_s = "", -math.inf, 0.0
 
     def get(self) -> str:
         if time.monotonic() >= self._built_s + self.period_s:
             self._built_s, used_s = time.monotonic(), time.thread_time()
             self._text = self.build()
-            self.period_s = max(_REFRESH_S, (time.thread_time() - used_s) / _MOST_CPU_SHARE)
+            # The cheaper of two builds: one may have paid for a garbage collection.
+            before_s, self._cost_s = self._cost_s, time.thread_time() - used_s
+            self.period_s = max(_REFRESH_S, min(before_s, self._cost_s) / _MOST_CPU_SHARE)
         return self._text
 
 

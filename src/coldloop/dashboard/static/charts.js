@@ -30,7 +30,7 @@ class Chart {
       },
       axes: [
         { ...axis, size: 24, space: 80, incrs: TICKS_S, values: (_, ticks) => ticks.map(clock) },
-        { ...axis, size: 60, space: 20 },
+        { ...axis, size: 64, space: 20 },
       ],
       series: [{}, ...traces.map(([, stroke]) => ({ stroke, width: 2, points: { show: false } }))],
       hooks: {

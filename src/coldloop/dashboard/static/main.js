@@ -95,6 +95,8 @@ follow(
   },
   (open) => {
     connected = open;
-    if (open) checkToken();
+    if (!open) return;
+    say($("#refusal"), "");
+    checkToken();
   },
 );

@@ -39,10 +39,9 @@ function frequencyTile({ frequency_hz, nominal_hz, thresholds_hz, history }) {
 
 function fridgeTiles({ fridges, gauges }) {
   const count = (...states) => fridges.state.filter((state) => states.includes(state)).length;
-  const running = `${count("running")} of ${fridges.name.length} running`;
-  tile("#power", amount(gauges.fridges_w, "W"), running);
+  tile("#power", amount(gauges.fridges_w, "W"), `${count("running")} running`);
   const excluded = fridges.excluded.filter(Boolean).length;
-  tile("#shed", count("shedding", "shed", "restoring"), `${excluded} excluded`);
+  tile("#shed", count("shedding", "shed", "restoring"), `of ${fridges.name.length}${excluded ? `, ${excluded} excluded` : ""}`);
   const margins = fridges.name.map((_, fridge) => margin_c(fridges, fridge));
   const least = margins.reduce((one, other) => Math.min(one, other), Infinity);
   if (least === Infinity) return tile("#margin", "–", "no limit is known");
@@ -51,7 +50,8 @@ function fridgeTiles({ fridges, gauges }) {
 
 function healthTile({ health }) {
   const count = (kind) => health.filter((one) => one === kind).length;
-  const troubles = ["fault", "silent", "unheard"].filter(count).map((kind) => `${count(kind)} ${kind}`);
-  const alarming = count("fault") + count("silent") > 0;
-  tile("#health", `${count("ok")} of ${health.length}`, troubles.join(", ") || "all fresh", alarming);
+  const failing = count("fault") + count("silent");
+  const unheard = count("unheard") ? `${count("unheard")} unheard` : "all fresh";
+  const figure = failing ? `${failing} failing` : `${count("ok")} ok`;
+  tile("#health", figure, failing ? `of ${health.length}` : unheard, failing > 0);
 }
