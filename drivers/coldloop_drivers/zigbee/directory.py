@@ -11,12 +11,15 @@ from zigpy.zdo.types import LogicalType, ZDOCmd
 
 from coldloop.errors import DeviceError
 from coldloop_drivers.zigbee import stick as link
+from coldloop_drivers.zigbee.backlog import optional
 from coldloop_drivers.zigbee.ids import COORDINATOR, HOME_AUTOMATION, LIGHT_LINK, Zdo
 from coldloop_drivers.zigbee.radio import UNKNOWN_ADDRESS
 
 BROADCAST_GAP_S = 1.0
 """Routers pass on about one broadcast a second, and drop the rest."""
-_LOOK_EVERY_S = 0.02
+SURVEY_TIMEOUT_S = 30.0
+"""Long, because calling out for each device instead is slower still."""
+_FIRST_LOOK_S, _LAST_LOOK_S = 0.02, 0.25
 
 
 class Directory:
@@ -25,14 +28,14 @@ class Directory:
         self._survey: asyncio.Task[None] | None = None
         self._broadcasting = asyncio.Lock()
 
-    async def find(self, ieee: str) -> Any:
+    async def find(self, ieee: str, lane: link.Lane = link.Lane.UPKEEP) -> Any:
         """zigpy's interviewed device, at an address that it is known to have."""
         eui = t.EUI64.convert(ieee)
         devices = self._stick.app.devices
         if eui not in devices:
             survey = self.survey()
-            await _until(lambda: eui in devices or survey.done(), link.REPLY_TIMEOUT_S)
-        if eui not in devices or not await self._is_there(devices[eui]):
+            await _until(lambda: eui in devices or survey.done(), SURVEY_TIMEOUT_S)
+        if eui not in devices or not await self._is_there(devices[eui], lane):
             await self._call_out(eui)
         device = devices[eui]
         if not device.is_initialized:
@@ -44,19 +47,19 @@ class Directory:
             raise DeviceError("it has not answered the interview; wake it with its button")
         return device
 
-    async def _is_there(self, device: Any) -> bool:
+    async def _is_there(self, device: Any, lane: link.Lane) -> bool:
         """A command to a remembered address might reach another plug."""
         if device.node_desc is None:
             await _until(lambda: device.node_desc or not device.initializing, link.REPLY_TIMEOUT_S)
         if link.Lane.to(device) is link.Lane.SLEEPY:
             return bool(device.nwk != UNKNOWN_ADDRESS)
-        try:
-            ieee, *_ = await self._stick.ask(device.nwk, Zdo.IEEE_ADDRESS, device.nwk, 0, 0)
-        except DeviceError:
-            return False
-        if ieee != device.ieee:
+        with optional():
+            question = (Zdo.IEEE_ADDRESS, device.nwk, 0, 0)
+            ieee, *_ = await self._stick.ask(device.nwk, *question, lane=lane)
+            if ieee == device.ieee:
+                return True
             self._stick.app.handle_join(device.nwk, ieee, None, handle_rejoin=False)
-        return bool(ieee == device.ieee)
+        return False
 
     async def _call_out(self, eui: Any) -> None:
         """Ask the whole network for a device's short address. zigpy notes the answer."""
@@ -82,9 +85,11 @@ class Directory:
 
     async def _walk(self, router: int, visited: set[int]) -> None:
         app, further, index = self._stick.app, [], 0
+        # The stick's own table is read a page at a time, and most devices wait for it.
+        lane = link.Lane.COMMAND if router == COORDINATOR else link.Lane.UPKEEP
         with contextlib.suppress(DeviceError):
             while index < 256:
-                (table,) = await self._stick.ask(router, Zdo.NEIGHBOURS, index)
+                (table,) = await self._stick.ask(router, Zdo.NEIGHBOURS, index, lane=lane)
                 for entry in table.NeighborTableList if table else ():
                     taken = any(device.nwk == entry.nwk for device in app.devices.values())
                     if entry.ieee not in app.devices and not taken:
@@ -109,7 +114,9 @@ def endpoint_with(device: Any, cluster: int, preferred: int = 1) -> int | None:
 
 
 async def _until(condition: Callable[[], object], timeout_s: float) -> None:
+    pause_s = _FIRST_LOOK_S
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(timeout_s):
             while not condition():
-                await asyncio.sleep(_LOOK_EVERY_S)
+                await asyncio.sleep(pause_s)
+                pause_s = min(1.5 * pause_s, _LAST_LOOK_S)  # every device waits here at the start

@@ -30,8 +30,10 @@ class ZigbeeDriver(Driver):
         require_extra(devices[0].address.scheme)
         from coldloop_drivers.zigbee.node import Thermometer
         from coldloop_drivers.zigbee.plug import Plug
+        from coldloop_drivers.zigbee.radio import load_library
 
         self._port = read_port([device.address for device in devices])
+        load_library(self._port.scheme)
         self._connected = False
         self._nodes: dict[str, Node] = {}
         self._plugs: dict[str, Plug] = {}

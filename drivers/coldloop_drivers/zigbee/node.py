@@ -13,10 +13,11 @@ from zigpy.zdo.types import MultiAddress
 from coldloop.devices import Clock, Device, Quantity
 from coldloop.errors import DeviceError
 from coldloop_drivers.zigbee import zcl
+from coldloop_drivers.zigbee.backlog import CongestionError, optional
 from coldloop_drivers.zigbee.directory import Directory, endpoint_with
 from coldloop_drivers.zigbee.ids import TEMPERATURE, Attribute, Cluster, Frame, General, Zdo
 from coldloop_drivers.zigbee.profile import TEMPERATURE_STEP_C, ZigbeeProfile
-from coldloop_drivers.zigbee.stick import Lane, Stick
+from coldloop_drivers.zigbee.stick import Lane, NeedlessError, Stick
 
 Publish = Callable[[Quantity, float | str], None]
 """Takes a value, or the reason for a gap."""
@@ -45,6 +46,8 @@ class Node(ABC):
         self._polled: Quantity | None = None
         self._last_report: dict[int, bytes] = {}
         self._failures = 0
+        self._silences = 0
+        """Failures of its own since it was last heard."""
         self._is_set_up = False
         self._device: Any = None
         """zigpy's device, once it is found."""
@@ -52,7 +55,7 @@ class Node(ABC):
     def attach(self, stick: Stick, directory: Directory) -> None:
         self._stick, self._directory = stick, directory
         stick.listeners[self.ieee] = self
-        self._device, self._failures = None, 0
+        self._device, self._failures, self._silences = None, 0, 0
         self.announced()
 
     def announced(self) -> None:
@@ -60,6 +63,7 @@ class Node(ABC):
         self._refresh(*self.profile.quantities)
 
     def hear(self, frame: Frame, message: zcl.Message) -> None:
+        self._silences = 0
         reported = message.command == General.REPORT
         if reported:
             if self._last_report.get(frame.cluster) == frame.data:
@@ -106,8 +110,10 @@ class Node(ABC):
         """Mark the gaps, and give the pause before the next try."""
         for quantity in self._overdue():
             self._publish(quantity, str(error))
-        self._failures += 1
-        if self._failures > 1:
+        if not isinstance(error, CongestionError):
+            self._failures += 1
+            self._silences += 1
+        if self._silences > 1:
             self._device, self._is_set_up = None, False
         return min(2.0 ** min(self._failures, 16), max(self.entry.period_s, MAX_RETRY_PAUSE_S))
 
@@ -116,8 +122,11 @@ class Node(ABC):
 
     async def _poll_overdue(self) -> None:
         for quantity in self._overdue():
+            if quantity not in self._overdue():
+                continue  # reported while the one before was polled
             self._polled = quantity
-            await self._poll(quantity)
+            with contextlib.suppress(NeedlessError):
+                await self._poll(quantity)
             if self._polled:
                 self._conclude(quantity, f"its answer holds no {quantity}", reported=False)
 
@@ -135,10 +144,10 @@ class Node(ABC):
     def _period_s(self, quantity: Quantity) -> float:
         return self.entry.period_s
 
-    async def _locate(self) -> None:
+    async def _locate(self, urgent: bool = False) -> None:
         if self._device is None:
             directory = self._directory
-            device = await directory.find(self.ieee)
+            device = await directory.find(self.ieee, Lane.COMMAND if urgent else Lane.UPKEEP)
             if directory is not self._directory:
                 raise DeviceError("the link broke meanwhile")
             self._device = device
@@ -157,8 +166,9 @@ class Node(ABC):
         general: bool = True,
         maker: int | None = None,
         urgent: bool = False,
+        wanted: Callable[[], bool] = lambda: True,
     ) -> zcl.Message:
-        await self._locate()
+        await self._locate(urgent)
         endpoint = self._endpoint(cluster)
         if endpoint is None:
             raise DeviceError(f"it has no {cluster.name} cluster; check its ieee and profile")
@@ -168,15 +178,25 @@ class Node(ABC):
             cluster,
             lambda sequence: zcl.request(sequence, command, body, general=general, maker=maker),
             Lane.COMMAND if urgent else Lane.to(self._device),
+            wanted,
         )
         answer = zcl.parse(data)
         assert answer  # or the stick would not have taken it for one
         return answer
 
     async def _read(self, attributes: Iterable[Attribute], urgent: bool = False) -> zcl.Values:
-        """Read attributes of one cluster. Measurements among them are published as they arrive."""
+        """Read attributes of one cluster. Measurements among them are published as they arrive.
+
+        Unless urgent, it is part of a poll, which is dropped if the late report comes first.
+        """
         clusters, ids, _ = zip(*attributes, strict=True)
-        answer = await self._send(clusters[0], General.READ, zcl.read_body(ids), urgent=urgent)
+        answer = await self._send(
+            clusters[0],
+            General.READ,
+            zcl.read_body(ids),
+            urgent=urgent,
+            wanted=lambda: urgent or self._polled is not None,
+        )
         return zcl.values(answer)
 
     async def _ask_for_reports(self, quantity: Quantity, attribute: Attribute, change: int) -> None:
@@ -189,7 +209,7 @@ class Node(ABC):
         body = zcl.reporting_body(attribute, shortest_s, longest_s, change)
         stick = MultiAddress(addrmode=3, ieee=self._stick.app.state.node_info.ieee, endpoint=1)
         binding = (device.ieee, endpoint, attribute.cluster, stick)
-        with contextlib.suppress(DeviceError):
+        with optional():
             await self._stick.ask(device.nwk, Zdo.BIND, *binding, lane=Lane.to(device))
             if why := zcl.refusal(await self._send(attribute.cluster, General.CONFIGURE, body)):
                 log.info("%s will be polled for %s: %s", self.entry.name, quantity, why)

@@ -8,6 +8,7 @@ import struct
 from coldloop.devices import Clock, Device, Quantity
 from coldloop.errors import DeviceError
 from coldloop_drivers.zigbee import zcl
+from coldloop_drivers.zigbee.backlog import optional
 from coldloop_drivers.zigbee.ids import (
     DEMAND,
     DEVELCO,
@@ -54,7 +55,7 @@ class Plug(Node):
 
     async def switch_off(self, lease_s: float) -> None:
         async with self._switching:
-            if self.profile.timer != "none" and (why := await self._mismatch()):
+            if self.profile.timer != "none" and (why := await self._mismatch(urgent=True)):
                 raise DeviceError(why)
             if self.profile.timer == "tuya":
                 await self._off_with_countdown(min(int(lease_s), TUYA_MAX_S))
@@ -121,12 +122,12 @@ class Plug(Node):
         values = await self._read([RELAY, TIME_LEFT], urgent=True)
         return zcl.number(values, RELAY), zcl.number(values, TIME_LEFT)
 
-    async def _mismatch(self) -> str | None:
+    async def _mismatch(self, urgent: bool = False) -> str | None:
         """One maker's timer or scale means something else, or nothing, on another's plug."""
-        await self._locate()
+        await self._locate(urgent)
         maker, model = self._device.manufacturer, self._device.model
         if self.profile.models and not (maker and model):
-            values = await self._read([MAKER, MODEL], urgent=True)
+            values = await self._read([MAKER, MODEL], urgent)
             maker, model = values.get(MAKER.id), values.get(MODEL.id)
         if self.profile.fits(str(maker), str(model)):
             return None
@@ -150,7 +151,7 @@ class Plug(Node):
             await self._ask_for_reports(Quantity.POWER, meter.source, meter.reported_change)
         if self.profile.power_on_attribute is not None:
             power_on = Attribute(Cluster.ON_OFF, self.profile.power_on_attribute, Kind.ENUM8)
-            with contextlib.suppress(DeviceError):
+            with optional():
                 answer = await self._send(
                     Cluster.ON_OFF, General.WRITE, zcl.write_body(power_on, 1)
                 )

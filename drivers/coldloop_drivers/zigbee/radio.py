@@ -6,6 +6,7 @@ import importlib
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Protocol
 
 from zigpy.exceptions import NetworkNotFormed
@@ -101,8 +102,13 @@ def _config(port: Port, database: Path | None) -> dict[str, Any]:
     }
 
 
+def load_library(scheme: str) -> ModuleType:
+    """Slow the first time, so that a driver does it before any link is running."""
+    return importlib.import_module(f"{RADIO_PACKAGES[scheme]}.zigbee.application")
+
+
 def _application_class(scheme: str, tap: Tap) -> Any:
-    module = importlib.import_module(f"{RADIO_PACKAGES[scheme]}.zigbee.application")
+    module = load_library(scheme)
 
     class Application(module.ControllerApplication):  # type: ignore[name-defined,misc]
         def packet_received(self, packet: Any) -> None:

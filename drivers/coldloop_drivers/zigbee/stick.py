@@ -8,7 +8,6 @@ equals one of the last 10 s.
 import asyncio
 import contextlib
 import itertools
-import math
 from collections.abc import AsyncIterator, Callable, Coroutine
 from enum import Enum
 from pathlib import Path
@@ -20,6 +19,7 @@ from zigpy.zdo.types import CLUSTERS as ZDO_SCHEMAS
 from coldloop.errors import DeviceError
 from coldloop_drivers.zigbee import zcl
 from coldloop_drivers.zigbee.address import Port
+from coldloop_drivers.zigbee.backlog import Backlog, CongestionError
 from coldloop_drivers.zigbee.ids import (
     COORDINATOR,
     FIRST_BROADCAST_ADDRESS,
@@ -36,9 +36,9 @@ SLEEPY_TIMEOUT_S = 10.0
 MAX_SLEEPY_SENDS = 2
 """Each takes up one of the stick's few slots until the device wakes."""
 HEARTBEAT_S = 1.0
-FRESH_S = 4.0
-"""A report counts only if the stick's queue was seen to be empty this recently."""
-MAX_MISSED_BEATS = 4
+MAX_SILENT_BEATS = 8
+MAX_UNANSWERED_BEATS = 60
+"""A stick that still passes frames on is probably busy, and reopening it adds to its work."""
 
 _ANSWERS = (
     General.READ_RESPONSE,
@@ -63,8 +63,11 @@ class Lane(Enum):
 
     @property
     def timeout_s(self) -> float:
-        special = {Lane.HEARTBEAT: 1.5 * HEARTBEAT_S, Lane.SLEEPY: SLEEPY_TIMEOUT_S}
-        return special.get(self, REPLY_TIMEOUT_S)
+        return SLEEPY_TIMEOUT_S if self is Lane.SLEEPY else REPLY_TIMEOUT_S
+
+
+class NeedlessError(Exception):
+    """A request was no longer wanted when its turn came."""
 
 
 class Listener(Protocol):
@@ -85,7 +88,8 @@ class Stick:
         self._sequence = itertools.cycle(range(256))
         self._awaited: dict[tuple[int, int, int, int], asyncio.Future[bytes]] = {}
         self._sleepy_lane = asyncio.Semaphore(MAX_SLEEPY_SENDS)
-        self._drained_at = -math.inf
+        self._backlog = Backlog()
+        self._silent_beats = self._unanswered_beats = 0
         self._lost = asyncio.Event()
         self._why_lost = ""
 
@@ -93,12 +97,12 @@ class Stick:
     async def open(self, state_dir: Path, may_form: bool = False) -> AsyncIterator[None]:
         async with open_radio(self.port, state_dir, self, may_form) as self.app:
             try:
-                await self._beat()
+                await self.watch(self._backlog.was_drained.wait())
                 yield
             finally:
                 self.lose("the link is closed")
 
-    async def watch(self, *work: Coroutine[Any, Any, None]) -> None:
+    async def watch(self, *work: Coroutine[Any, Any, object]) -> None:
         """Run `work` until one of them ends. Raise DeviceError once the stick is gone or hung."""
         tasks = [asyncio.create_task(job) for job in (self._keep_beating(), *work)]
         try:
@@ -110,26 +114,24 @@ class Stick:
             await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _keep_beating(self) -> NoReturn:
-        while True:
-            await self._pause(HEARTBEAT_S)
-            await self._beat()
-
-    async def _pause(self, duration_s: float) -> None:
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(duration_s):
-                await self._lost.wait()
+        """Patience is counted in beats, so that a frozen process does not blame the stick."""
+        while not self._lost.is_set():
+            self._silent_beats += 1
+            self._unanswered_beats += 1
+            self.app.create_task(self._beat())
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(HEARTBEAT_S):
+                    await self._lost.wait()
+            if self._silent_beats >= MAX_SILENT_BEATS:
+                self.lose("the stick does not answer")
+            elif self._unanswered_beats >= MAX_UNANSWERED_BEATS:
+                self.lose("the stick passes frames on, but answers nothing in time")
+        raise DeviceError(self._why_lost)
 
     async def _beat(self) -> None:
-        """Ask the stick about itself. Its answer queues behind every report that it holds."""
-        for _ in range(MAX_MISSED_BEATS):
-            asked_at = self._loop.time()
-            with contextlib.suppress(DeviceError):
-                await self.ask(COORDINATOR, Zdo.NODE, COORDINATOR, lane=Lane.HEARTBEAT)
-                self._drained_at = asked_at
-                return
-            await self._pause(HEARTBEAT_S / 4)
-        self.lose("the stick does not answer")
-        raise DeviceError(self._why_lost)
+        with contextlib.suppress(DeviceError), self._backlog.marker():
+            await self.ask(COORDINATOR, Zdo.NODE, COORDINATOR, lane=Lane.HEARTBEAT)
+            self._silent_beats = self._unanswered_beats = 0
 
     def lose(self, why: str) -> None:
         if not self._lost.is_set():
@@ -145,10 +147,11 @@ class Stick:
 
     def take(self, packet: Any) -> bool:
         if packet.src.addr_mode == t.AddrMode.NWK and packet.src.address == COORDINATOR:
-            device, short_address = None, COORDINATOR
-        elif self._drained_at == -math.inf:
-            return True  # left on the stick from before this connection
+            device, short_address = None, COORDINATOR  # no sign of life: zigpy-znp echoes requests
         else:
+            self._silent_beats = 0
+            if not self._backlog.was_drained.is_set():
+                return True  # left on the stick from before this connection
             try:
                 device = self.app.get_device_with_address(packet.src)
             except (KeyError, ValueError):
@@ -166,7 +169,7 @@ class Stick:
             return True
         if message.command != General.REPORT:
             return False
-        if self._loop.time() - self._drained_at < FRESH_S:
+        if self._backlog.is_fresh:
             listener.hear(frame, message)
         return bool(device and device.is_initialized) and not message.wants_response
 
@@ -198,8 +201,30 @@ class Stick:
         cluster: int,
         build: Callable[[int], bytes],
         lane: Lane,
+        wanted: Callable[[], bool] = lambda: True,
     ) -> bytes:
-        """Send, once, what `build` makes of a sequence number, and give the answer."""
+        """Send, once, what `build` makes of a sequence number, and give the answer.
+
+        Upkeep waits for its turn, and raises NeedlessError if it is not `wanted` by then.
+        """
+        async with self._turn(lane):
+            if not wanted():
+                raise NeedlessError
+            return await self._exchange(short_address, endpoint, cluster, build, lane)
+
+    def _turn(self, lane: Lane) -> contextlib.AbstractAsyncContextManager[None]:
+        if lane is Lane.UPKEEP:
+            return self._backlog.turn()
+        return self._sleepy_lane if lane is Lane.SLEEPY else contextlib.nullcontext()
+
+    async def _exchange(
+        self,
+        short_address: int,
+        endpoint: int,
+        cluster: int,
+        build: Callable[[int], bytes],
+        lane: Lane,
+    ) -> bytes:
         if self._lost.is_set():
             raise DeviceError(self._why_lost)
         if short_address >= FIRST_BROADCAST_ADDRESS:
@@ -221,29 +246,29 @@ class Stick:
         )
         answer: asyncio.Future[bytes] = self._loop.create_future()
         self._awaited[key] = answer
-        limit = asyncio.timeout(None)
-        sending = self.app.create_task(self._send(packet, lane, answer, limit))
+        sending = self.app.create_task(self._send(packet, lane, answer))
         try:
-            async with limit:
+            async with asyncio.timeout(lane.timeout_s):
                 return await answer
         except BaseException as error:
-            sending.cancel()  # it may still be waiting for its turn
-            if isinstance(error, TimeoutError):
+            sending.cancel()  # it may still be waiting in zigpy
+            if not isinstance(error, TimeoutError):
+                raise
+            if self._backlog.is_fresh:
                 raise DeviceError("no answer") from None
-            raise
+            raise CongestionError("no answer: the stick is congested or hung") from None
         finally:
             del self._awaited[key]
 
-    async def _send(
-        self, packet: Any, lane: Lane, answer: asyncio.Future[bytes], limit: asyncio.Timeout
-    ) -> None:
-        async with self._sleepy_lane if lane is Lane.SLEEPY else contextlib.nullcontext():
-            if answer.done():
-                return
-            limit.reschedule(self._loop.time() + lane.timeout_s)
-            try:
-                async with asyncio.timeout(lane.timeout_s):
+    async def _send(self, packet: Any, lane: Lane, answer: asyncio.Future[bytes]) -> None:
+        if answer.done():
+            return
+        # An answer ends the exchange, and the stick's confirmation may then never come.
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(lane.timeout_s):
+                try:
                     await self.app.send_packet(packet)
-            except Exception as error:  # of any kind, once the stick is gone
-                if not answer.done():
-                    answer.set_exception(DeviceError(f"unreachable: {str(error) or 'no answer'}"))
+                except Exception as error:  # of any kind, once the stick is gone
+                    if not answer.done():
+                        why = str(error) or "no answer"
+                        answer.set_exception(DeviceError(f"unreachable: {why}"))

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coldloop.errors import DeviceError
-from coldloop_drivers.zigbee import ids, stick, zcl
+from coldloop_drivers.zigbee import backlog, ids, stick, zcl
 from tests.drivers.support import until
 from tests.drivers.zigbee.bench import POWER, RELAY, TEMPERATURE
 
@@ -123,7 +123,7 @@ async def test_neither_the_database_nor_the_sticks_queue_revives_a_dead_sensor(b
 async def test_reports_that_queued_while_the_process_was_frozen_are_dropped(bench, monkeypatch):
     lab = await bench(sensor="zcl-sensor").start()
     with monkeypatch.context() as patch:
-        patch.setattr(stick, "FRESH_S", 0.1)
+        patch.setattr(backlog, "FRESH_S", 0.1)
         lab.terminals.values["sensor", TEMPERATURE] = 3.0
         lab.nodes["sensor"].report(ids.TEMPERATURE)
         time.sleep(0.11)
