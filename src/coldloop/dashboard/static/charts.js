@@ -82,6 +82,7 @@ class Chart {
     ctx.save();
     ctx.lineWidth = uPlot.pxRatio;
     ctx.setLineDash([5 * uPlot.pxRatio, 4 * uPlot.pxRatio]);
+    let x = bbox.left; // Side by side, since levels may be too close for one caption above another.
     for (const [name, level, colour] of this.levels(this.trial)) {
       const y = Math.round(this.plot.valToPos(level, "y", true));
       ctx.strokeStyle = colour;
@@ -89,18 +90,21 @@ class Chart {
       ctx.moveTo(bbox.left, y);
       ctx.lineTo(bbox.left + bbox.width, y);
       ctx.stroke();
-      this.caption(`${name} ${level} Hz`, colour, bbox.left, y - 4 * uPlot.pxRatio, bbox.width);
+      const foot = y + (level < this.trial.nominal_hz ? 16 : -4) * uPlot.pxRatio;
+      x += this.caption(`${name} ${level} Hz`, colour, x, foot, bbox.left + bbox.width - x);
     }
     ctx.restore();
   }
 
-  /** Left out if it does not fit in `room`. */
+  /** Gives its width. It is left out if it does not fit in `room`. */
   caption(text, colour, x, y, room) {
     const { ctx } = this.plot;
     const inset = 4 * uPlot.pxRatio;
     const font = FONT.replace("12", 11 * uPlot.pxRatio);
     Object.assign(ctx, { font, fillStyle: colour, textAlign: "left", textBaseline: "bottom" });
-    if (ctx.measureText(text).width + inset < room) ctx.fillText(text, x + inset, y);
+    const width = ctx.measureText(text).width + inset;
+    if (width < room) ctx.fillText(text, x + inset, y);
+    return width + inset;
   }
 }
 
@@ -113,7 +117,7 @@ function aroundLevels(low, high, levels) {
   const all = [low, high, ...levels.map(([, level]) => level)].filter((value) => value != null);
   const [bottom, top] = all.length ? [Math.min(...all), Math.max(...all)] : [0, 0];
   const span = Math.max(top - bottom, 0.1);
-  return [bottom - 0.1 * span, top + 0.22 * span];
+  return [bottom - 0.15 * span, top + 0.22 * span];
 }
 
 const fromZero = (low, high) => [Math.min(low ?? 0, 0), 1.12 * Math.max(high ?? 0, 100)];
