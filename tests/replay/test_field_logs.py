@@ -11,7 +11,7 @@ import coldloop
 from coldloop.analysis.replay import replay
 from coldloop.fleet.config import load_study
 from coldloop.fleet.population import draw
-from tests.replay.support import MIDNIGHT, REST_S, RUN_S, dip_log, fridge_log
+from tests.replay.support import MIDNIGHT, REST_S, RUN_S, cycling, dip_log, fridge_log, write_log
 from tests.trial.support import SHORT, flags
 
 RUNNING = timedelta(hours=5, seconds=300)
@@ -75,6 +75,15 @@ def test_only_the_part_of_the_frequency_that_the_fridges_cover_is_played(tmp_pat
     result = replay([fridge_log(tmp_path / "a.csv", hours=0.1), frequency], out=tmp_path)
     times = pd.read_csv(result.run_dir / "reserve.csv", parse_dates=["time"])["time"]
     assert MIDNIGHT <= times.min() < times.max() <= MIDNIGHT + timedelta(hours=0.1)
+
+
+def test_a_replay_that_falls_in_a_gap_of_the_fridges_ends(tmp_path, undrawn):
+    time_s = np.r_[0:3600:10, 7200:9000:10]
+    fridge = write_log(tmp_path / "a.csv", time_s, {"power_w": 90 * cycling(time_s)[0]})
+    frequency = dip_log(tmp_path / "f.csv", MIDNIGHT + timedelta(seconds=5000), length_s=120)
+    result = replay([fridge, frequency], out=tmp_path)
+    assert result.sheds == []
+    assert "ended early" in result.notes[-1]
 
 
 def test_fitted_fleets_cycle_as_logged_and_run_in_a_trial_and_a_study(cli, tmp_path, undrawn):

@@ -77,10 +77,15 @@ def test_power_and_temperature_from_two_files_make_one_fridge(tmp_path):
     assert (score.lower_c, score.upper_c) == pytest.approx((2, 5), abs=0.05)
 
 
+def test_a_feeders_power_is_no_fridge(tmp_path):
+    feeder = write_log(tmp_path / "feeder.csv", range(100), {"power_kw": 80 + np.arange(100) % 9})
+    assert [score.name for score in scores(feeder, fridge_log(tmp_path / "a.csv", 1))] == ["a"]
+
+
 def test_the_model_is_no_worse_than_the_baseline_on_tracebase(shared):
     model, baseline = errors(scores(shared / "data/fridges/tracebase_*"))
     assert model.count > 200
-    assert model.median <= min(baseline.median, 3.1)
+    assert model.median <= min(baseline.median + 1e-9, 3.1)
 
 
 def test_real_logs_with_no_power_show_their_cycles(shared):

@@ -11,6 +11,7 @@ import numpy as np
 
 from coldloop.control.cycles import SHORTEST_RUN_S, Run
 from coldloop.control.snapshot import Floats
+from coldloop.control.tracker import PLAUSIBLE_W
 from coldloop.devices import Quantity
 from coldloop.plant.recorded import Cue, Recording
 from coldloop.records.logs import Series
@@ -92,8 +93,12 @@ def logged_fridges(series: Sequence[Series], warnings: list[str]) -> list[Logged
     """A fridge for each power, and for each temperature that belongs to no power."""
     devices: dict[str, list[Series]] = defaultdict(list)
     for one in series:
-        devices[one.device].append(one)
-    powers, temperatures = (_of(series, Quantity.POWER), _of(series, Quantity.TEMPERATURE))
+        if one.quantity is Quantity.POWER and not PLAUSIBLE_W[0] <= one.mean <= PLAUSIBLE_W[1]:
+            warnings.append(f"{one.name}: no fridge draws {one.mean:.0f} W on average; left out")
+        else:
+            devices[one.device].append(one)
+    kept = [one for own in devices.values() for one in own]
+    powers, temperatures = _of(kept, Quantity.POWER), _of(kept, Quantity.TEMPERATURE)
     if len(powers) == len(temperatures) == 1 and overlap(*powers, *temperatures):
         if powers[0].device != temperatures[0].device:
             warnings.append(f"assumed that {temperatures[0].name} belongs to {powers[0].name}")

@@ -111,7 +111,8 @@ def replay(
         series = _read([frequency], settings, warnings)
     grid = _first_frequency(series, warnings)
     if not (fridges or grid):
-        raise InputError("the logs hold no frequency, power or temperature; see `coldloop inspect`")
+        problem = "the logs hold no frequency and no fridge; see `coldloop inspect`"
+        raise InputError("\n".join([*warnings[-5:], problem]))
     return _replay_logs(fridges, grid, overrides, start, hours, speed, out, watch, warnings)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coldloop.analysis.replay.timeline import BEGINS_S, LEAD_IN_S, Window
+from coldloop.control.controller import Phase
 from coldloop.control.guard import Verdict
 from coldloop.control.snapshot import Action, Flags
 from coldloop.devices import Quantity
@@ -91,7 +92,7 @@ class Trace:
             if verdict is not Verdict.REFUSED:
                 self._rulings.setdefault((fridge, action), (reason, fridges.power_w.item(fridge)))
         if snapshot.active and self._due_s <= time_s < self._length_s:
-            self._due_s += self._length_s / _MOST_SAMPLES
+            self._due_s = time_s + self._length_s / _MOST_SAMPLES
             reserve_w = fridges.power_w[snapshot.can_shed].sum()
             shed_w = sum(self._rulings[fridge, Action.SHED][1] for fridge in self._off_s)
             self._rows.append((time_s, np.nansum(fridges.power_w), reserve_w, shed_w))
@@ -176,9 +177,13 @@ def play(
     logs = replace(load_logs(config.logs), fridges=recordings, frequency=frequency)
 
     def tell(status: Status) -> None:
-        watch(status, min(max(status.snapshot.time_s - BEGINS_S, 0) / window.length_s, 1))
+        done = max(status.snapshot.time_s - BEGINS_S, 0) / window.length_s
+        if done > 1 and status.phase is Phase.OBSERVE:
+            operator.stop("the end of the logs, with no frequency and fridge to be read at once")
+        watch(status, min(done, 1))
 
-    trial = run_trial(config, out, "replay", operator=Operator(trace.watch, tell), logs=logs)
+    operator = Operator(trace.watch, tell)
+    trial = run_trial(config, out, "replay", operator=operator, logs=logs)
     trace.sheds.sort(key=lambda shed: shed.time_s)
     return Played(window, config, frequency, trial, trace)
 

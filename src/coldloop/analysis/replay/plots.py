@@ -48,6 +48,8 @@ def _label_time(axes: Axes, window: Window) -> None:
 
 
 def plot_replay(page: Page, played: Played) -> None:
+    if not played.trace.running:  # it was stopped before it began
+        return
     length_s, sheds = played.window.length_s, played.trace.sheds
     caption = "The frequency, the fleet's power and each compressor's state."
     _plot_stretch(page, played, 0.0, length_s, caption)

@@ -94,6 +94,8 @@ def choose_window(
         from_s = max(from_s, min(-whole.position_s(fridge) for fridge in fridges))
         to_s = min(to_s, max(f.power.duration_s - whole.position_s(f) for f in fridges))
     length_s = min(to_s - from_s, 3600 * hours if hours else np.inf)
+    if length_s < 1:
+        raise InputError(f"{log.name}: less than a second of it is left to play; give more")
     if length_s > (longest_s := LONGEST_RECORDING_S - _DAY_S):
         warnings.append(f"replaying {longest_s / _DAY_S:.0f} days only; --start chooses others")
     return Window(log, from_s, min(length_s, longest_s))
