@@ -42,7 +42,9 @@ def write(path: Path, rows: int, separator: str, decimal: str, stamp: str | None
         for day in days:
             date, midnight = day.strftime(date_format), int(day.timestamp())
             times = [f"{date} {c}" for c in clocks] if stamp else range(midnight, midnight + 86400)
-            values = (f"{v:.3f}".replace(".", decimal) for v in rng.normal(50, 0.02, 86400))
+            style = "g" if decimal == "," else ".3f"  # a spreadsheet drops trailing zeros
+            frequency_hz = rng.normal(50, 0.02, 86400).round(3)
+            values = (format(hz, style).replace(".", decimal) for hz in frequency_hz)
             file.writelines(f"{t}{separator}{v}\n" for t, v in zip(times, values, strict=True))
 
 

@@ -135,7 +135,7 @@ def test_inspect_prints_names_as_text_and_warnings_apart(cli, tmp_path):
     (tmp_path / "log.csv").write_text(f"time,name,value\n0,{name},80\n60,{name},90\n")
     result = cli("inspect", "log.csv")
     assert "=[bold]<b>?[2J power" in result.stdout
-    assert "80.0, 85.0, 90.0" in result.stdout
+    assert "min 80.0, mean 85.0, max 90.0 W" in result.stdout
     assert "warning: log.csv: assumed W" in result.stderr
     assert cli("inspect", "log.csv", "--json").json["series"][0]["name"] == name
 

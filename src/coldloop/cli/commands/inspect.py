@@ -4,20 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from coldloop.cli.log_options import (
-    LogColumn,
-    LogDayFirst,
-    LogHold,
-    LogNominal,
-    LogPeriod,
-    LogQuantity,
-    LogTimezone,
-    LogUnit,
-    log_flags,
-    log_settings,
-)
+from coldloop.cli import log_options as log
 from coldloop.cli.options import Json
-from coldloop.cli.output import print_json, print_table, warn
+from coldloop.cli.output import print_json, say, warn
 
 if TYPE_CHECKING:
     from coldloop.records.logs import Series
@@ -27,14 +16,14 @@ _UNITS = {"frequency": "Hz", "power": "W", "temperature": "deg C", "relay": "on"
 
 def inspect(
     logs: Annotated[list[str], Argument(metavar="LOG...", help="Files, folders or globs.")],
-    quantity: LogQuantity = None,
-    column: LogColumn = None,
-    unit: LogUnit = None,
-    timezone: LogTimezone = None,
-    day_first: LogDayFirst = None,
-    period: LogPeriod = None,
-    hold: LogHold = None,
-    nominal: LogNominal = None,
+    quantity: log.LogQuantity = None,
+    column: log.LogColumn = None,
+    unit: log.LogUnit = None,
+    timezone: log.LogTimezone = None,
+    day_first: log.LogDayFirst = None,
+    period: log.LogPeriod = None,
+    hold: log.LogHold = None,
+    nominal: log.LogNominal = None,
     as_json: Json = False,
 ) -> None:
     """Say what a log holds, and what was assumed, dropped and doubted in reading it.
@@ -43,25 +32,16 @@ def inspect(
     """
     from coldloop.records.logs import read_log
 
-    flags = log_flags(quantity, column, unit, timezone, day_first, period, hold, nominal)
-    log = read_log(logs, log_settings(flags))
+    flags = log.log_flags(quantity, column, unit, timezone, day_first, period, hold, nominal)
+    found = read_log(logs, log.log_settings(flags))
     asked = quantity or column
-    listed = [_facts(series) for series in log.series if asked or series.quantity != "relay"]
-    for warning in log.warnings:
+    listed = [_facts(series) for series in found.series if asked or series.quantity != "relay"]
+    for warning in found.warnings:
         warn(f"warning: {warning}")
     if as_json:
-        print_json({"series": listed, "warnings": log.warnings})
+        print_json({"series": listed, "warnings": found.warnings})
     else:
-        header = (
-            "series",
-            "quantity",
-            "samples",
-            "missing",
-            "from, to",
-            "min, mean, max",
-            "cycles",
-        )
-        print_table(header, map(_row, listed))
+        say("\n\n".join("\n".join(_lines(facts)) for facts in listed))
 
 
 def _facts(series: "Series") -> dict[str, Any]:
@@ -83,15 +63,20 @@ def _facts(series: "Series") -> dict[str, Any]:
     return facts | ({"cycles": series.cycles} if series.quantity == "power" else {})
 
 
-def _row(facts: dict[str, Any]) -> list[object]:
-    ends = (facts["start"], facts["end"])
-    digits = {"frequency": 3, "power": 1}.get(facts["quantity"], 2)
-    return [
-        facts["name"],
-        f"{facts['quantity']} ({_UNITS[facts['quantity']]})",
-        facts["samples"],
-        facts["missing"],
-        ", ".join(end if isinstance(end, str) else f"{end:.10g} s" for end in ends),
-        ", ".join(f"{facts[key]:.{digits}f}" for key in ("min", "mean", "max")),
-        facts.get("cycles", ""),
-    ]
+def _lines(facts: dict[str, Any]) -> list[str]:
+    quantity = facts["quantity"]
+    start, end = (
+        moment.replace("T", " ") if isinstance(moment, str) else f"{moment:.10g} s"
+        for moment in (facts["start"], facts["end"])
+    )
+    digits = {"frequency": 3, "power": 1}.get(quantity, 2)
+    levels = ", ".join(f"{key} {facts[key]:.{digits}f}" for key in ("min", "mean", "max"))
+    rows = {
+        quantity: f"{levels} {_UNITS[quantity]}",
+        "time": f"{start} to {end}",
+        "rows": f"{facts['samples']} valid ({facts['distrusted']} distrusted), "
+        f"{facts['missing']} missing, usually {facts['period_s']:.4g} s apart",
+    }
+    if "cycles" in facts:
+        rows["cycles"] = str(facts["cycles"])
+    return [facts["name"], *(f"  {label:12} {text}" for label, text in rows.items())]

@@ -132,7 +132,7 @@ class _Extraction:
 
     def _values(self, channel: Channel, quantity: Quantity, rows: Ints, notes: list[str]) -> Floats:
         numbers = channel.numbers
-        values, unreadable = numbers.values.take(rows), numbers.unreadable.take(rows)
+        values, unreadable = numbers.values[rows], numbers.unreadable[rows]
         if quantity is not Quantity.RELAY and numbers.switched.any():
             unreadable |= numbers.switched[rows]
             values[unreadable] = np.nan

@@ -35,6 +35,8 @@ Message = dict[str, Any]
 def message_sheet(text: bytes, notes: list[str]) -> Sheet | None:
     """One row for each line, so that line numbers stay true. None if the text is something else."""
     head = text[: 2**18]
+    if b"{" not in head:
+        return None
     zigbee2mqtt = bool(re.search(rb"z2m:|MQTT publish: topic|(?i:^zigbee2mqtt:\w+ )", head))
     is_array = bool(re.match(rb"\s*\[\s*[\[{]", head))
     if not (zigbee2mqtt or is_array or len(_MESSAGE.findall(head)) > head.count(b"\n") / 10):
