@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from coldloop.control.policies.swing import SwingEstimator
 from coldloop.control.policies.switching import Switchboard, useful_s
 from coldloop.control.policy import Policy
@@ -13,13 +11,22 @@ from coldloop.settings import Positive, Settings, Share
 
 _RESPONSE_S = 20.0
 """The longest that a command usually takes to reach the grid."""
+_ANSWER_S = 35.0
+"""And until the frequency has shown what it did."""
+_LEAST_STEP = 0.7
+"""In compressors. A restore takes half of one, and the gap keeps the two from alternating."""
+_TRUSTED_SHARE = 0.8
+_GROWTH = 2.0
+"""A step is at most this many times the most that has been shed so far."""
 _HANDOVER_S = 3.0
 """How long the frequency goes on rising once control has ended."""
 _SETTLE_S = 80.0
 """The time constant of the last approach to nominal: slow beside the response."""
-_LEARN_FOR_S = 45.0
+_GLIMPSE_S = 4.0
+"""How much of an answer will do for an estimate, when no step has to be taken back."""
+_LEARN_FOR_S = 60.0
 """How long after a step the frequency's changes are put down to the fridges."""
-_PROBE_EVERY_S = 40.0
+_PROBE_EVERY_S = 45.0
 _PROBE_SHARE = 0.1
 _FULL_STEP_HZ = 0.5
 """Nearer to nominal than this, the first step is smaller in proportion."""
@@ -48,8 +55,8 @@ class Adaptive(Policy):
         super().__init__(settings, seed)
         self._grid = SwingEstimator()
         self._board: Switchboard | None = None
-        self._stepped_s = -math.inf
-        self._stepped_hz = -math.inf
+        self._stepped_s = self._stepped_hz = self._shed_s = -math.inf
+        self._most_shed_w = 0.0
         self._imbalance_w = self._shed_w = math.nan
         self._exhausted = False
 
@@ -58,16 +65,17 @@ class Adaptive(Policy):
         board = self._board = self._board or Switchboard(len(snapshot.shed))
         board.update(snapshot)
         self._shed_w = float(board.step_w[snapshot.shed].sum())
+        self._most_shed_w = max(self._most_shed_w, self._shed_w)
         if snapshot.frequency_hz is None:
             return []
         deviation_hz = snapshot.frequency_hz - snapshot.nominal_hz
-        reported_w = float(np.nansum(snapshot.fridges.power_w))
+        reported_w = float(board.reported_w.sum())
         self._grid.add(snapshot.time_s, deviation_hz, reported_w, felt=snapshot.active)
         if not snapshot.active:
             self._exhausted = False
             return []
         if snapshot.time_s - self._stepped_s <= _LEARN_FOR_S:
-            self._grid.learn()
+            self._grid.learn(_GLIMPSE_S if snapshot.until_restored else _RESPONSE_S)
         decisions = [
             *board.give_back(board.deaf, "it did not stop"),
             *board.give_back(
@@ -87,22 +95,34 @@ class Adaptive(Policy):
             self._exhausted = False
             return
         power_w = float(board.power_w.sum())
-        compressor_w = float(board.step_w.max())
+        least_w = _LEAST_STEP * float(board.step_w.max())
         excess_w = 0.0
         if self._grid.known:
             supply_w = self._grid.supply_w()
             self._imbalance_w = power_w + self._shed_w - supply_w
             excess_w = power_w - supply_w + self._surplus_w(snapshot, board, deviation_hz)
         if snapshot.time_s - self._stepped_s >= _PROBE_EVERY_S and self._stuck(deviation_hz):
-            probe_w = max(self._probe_share(snapshot, deviation_hz) * power_w, compressor_w / 2)
+            probe_w = max(self._probe_share(snapshot, deviation_hz) * power_w, least_w)
             excess_w = max(excess_w, probe_w) if low else min(excess_w, -probe_w)
         reason = f"{snapshot.frequency_hz:.2f} Hz; the fleet draws {abs(excess_w):.0f} W too"
-        if excess_w >= compressor_w / 2:
-            yield from board.shed(_merit_s(snapshot), excess_w, f"{reason} much")
-        elif excess_w <= -compressor_w / 2 and not (low and snapshot.until_restored):
+        if excess_w >= least_w and deviation_hz < 0:
+            step_w = self._safe_step_w(snapshot, excess_w, least_w)
+            for decision in board.shed(_merit_s(snapshot), step_w, f"{reason} much"):
+                self._shed_s = snapshot.time_s
+                yield decision
+        elif excess_w < 0 and not (low and snapshot.until_restored):
             yield from board.restore(-excess_w, f"{reason} little")
-        falling = deviation_hz < self._stepped_hz and board.under_way_w <= 0
+        falling = deviation_hz < self._stepped_hz and not board.shedding
         self._exhausted |= low and falling and not board.candidates.any()
+
+    def _safe_step_w(self, snapshot: Snapshot, excess_w: float, least_w: float) -> float:
+        """Steps that cannot be taken back go one at a time, each a little short of the estimate."""
+        if snapshot.until_restored or not self._grid.known:
+            return excess_w
+        if snapshot.time_s - self._shed_s < _ANSWER_S:
+            return 0.0
+        step_w = min(_TRUSTED_SHARE * excess_w, _GROWTH * self._most_shed_w)
+        return max(step_w, least_w)
 
     def _stuck(self, deviation_hz: float) -> bool:
         """Whether the frequency is off, and the estimate cannot be relied on to bring it back."""

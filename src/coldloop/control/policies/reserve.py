@@ -36,7 +36,7 @@ class Request(Settings):
     """Counted from the start of control."""
     power_w: NonNegative | None = None
     """The reduction in watts."""
-    share: NonNegative | None = None
+    share: Share | None = None
     """Or the reduction as a share of the fleet's mean power."""
 
     @model_validator(mode="after")
@@ -51,7 +51,7 @@ class ReserveSettings(Settings):
 
     schedule: tuple[Request, ...] = ()
     """What to deliver. An operator's signal, once there is one, takes its place."""
-    rebound_share: Annotated[float, Field(ge=0.01, le=10)] = 0.2
+    rebound_share: Annotated[float, Field(ge=0.01, le=10)] = 0.18
     """How far above its baseline the fleet may go afterwards, as a share of the largest request."""
     tolerance_share: Share = 0.02
     """An error of this share of the request, or of half a compressor, is left alone."""
@@ -127,7 +127,7 @@ class Reserve(Policy):
             self._owed_j += max(baseline.reduction_w, 0) * step_s
             return request_w
         rebound_w = max(self.settings.rebound_share * self._largest_w, -request_w)
-        # Warm fridges gain less heat, so this errs towards a longer recovery.
+        # Counted down at the rate allowed: a fleet that takes less than that is owed less too.
         self._owed_j = max(self._owed_j - rebound_w * step_s, 0)
         if self._owed_j or snapshot.shed.any():
             return -rebound_w
@@ -146,7 +146,8 @@ class Reserve(Policy):
         relieved = snapshot.can_restore & (left_s > 0) & (left_s < _SWAP_SHARE * best_s)
         yield from board.give_back(relieved, "a colder fridge takes its turn")
 
-        excess_w = float(board.power_w.sum()) - (self._baseline.power_w - wanted_w)
+        reporting = ~np.isnan(snapshot.fridges.power_w)
+        excess_w = float(board.power_w[reporting].sum()) - (self._baseline.power_w - wanted_w)
         tolerance_w = max(self.settings.tolerance_share * self._largest_w, board.step_w.max() / 2)
         reason = f"the fleet draws {abs(excess_w):.0f} W too"
         if excess_w > tolerance_w:

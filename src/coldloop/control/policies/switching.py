@@ -20,6 +20,8 @@ class Switchboard:
     """Knows what the fleet will draw once the commands under way have taken effect."""
 
     def __init__(self, count: int) -> None:
+        self.reported_w: Floats = np.zeros(count)
+        """Each fridge's last good reading: a plug that goes silent has not been switched off."""
         self._was_shed = np.zeros(count, dtype=bool)
         self._shed_s, self._held_s, self._deaf_s = np.full((3, count), -np.inf)
 
@@ -28,7 +30,9 @@ class Switchboard:
         fridges, time_s = snapshot.fridges, snapshot.time_s
         self._snapshot = snapshot
         usual_w = np.nan_to_num(fridges.running_w)
-        power_w = np.nan_to_num(fridges.power_w)
+        power_w = self.reported_w = np.where(
+            np.isnan(fridges.power_w), self.reported_w, fridges.power_w
+        )
         power_w = np.where((usual_w > 0) & (power_w > _INRUSH * usual_w), usual_w, power_w)
         drawing = power_w > usual_w / 2
 
@@ -47,8 +51,8 @@ class Switchboard:
         """Each fridge's, once its command has taken effect."""
         self.step_w: Floats = np.where(drawing, power_w, usual_w)
         """What switching each would change."""
-        self.under_way_w = float(power_w.sum() - self.power_w.sum())
-        """The reduction that is still to show in the reports."""
+        self.shedding = bool(going.any())
+        """Whether a shed is still to show in the reports."""
         self.candidates: Flags = snapshot.can_shed & (time_s - self._deaf_s > _DEAF_FOR_S)
 
     def give_back(self, fridges: Flags, reason: str) -> Iterator[Decision]:
