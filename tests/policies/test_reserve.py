@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from coldloop.control import Action
+from coldloop.control.policies.capacity import capacity_w, endurance_s
+from coldloop.control.policies.reserve import Reserve, ReserveSettings
+from coldloop.errors import InputError
+from coldloop.settings import check
+from tests.policies.rig import COMPRESSOR_W, Rig
+
+MAINS = {"inertia_j_per_hz": 1e12}
+
+
+def rig_with(*schedule):
+    return Rig(Reserve, 20, False, {"schedule": list(schedule)}, **MAINS)
+
+
+def test_it_follows_a_schedule_in_watts_and_in_shares():
+    rig = rig_with(
+        {"at_s": 20, "share": 0.3}, {"at_s": 100, "power_w": 800}, {"at_s": 400, "share": 0}
+    )
+    rows = rig.run(480)
+    assert rows["off_w"][[15, 90, 390, 470]].tolist() == [0, 300, 800, 0]  # of 1,000 W on average
+    assert rows["delivered_w"].tolist() == pytest.approx(rows["off_w"].tolist(), abs=1e-6)
+    assert rows["warning"].isna().all()
+
+
+def test_commands_under_way_are_not_sent_twice():
+    rig = rig_with({"at_s": 0, "power_w": 500})
+    rig.run(150)
+    assert [ruling.action for ruling in rig.rulings] == [Action.SHED] * 5
+
+
+def test_a_signal_replaces_the_schedule_and_a_stale_one_asks_for_nothing():
+    rig = rig_with({"at_s": 0, "power_w": 1000})
+    rig.request_w = 400.0
+    assert rig.run(200)["off_w"].iloc[-1] == 400
+    rig.request_w = None
+    last = rig.run(120).iloc[-1]
+    assert last["off_w"] == 0
+    assert "stale" in last["warning"]
+
+
+def test_fridges_that_do_not_stop_are_replaced():
+    rig = rig_with({"at_s": 0, "power_w": 500})
+    rig.stuck_on = set(range(0, 20, 2))
+    assert (rig.run(400)["off_w"][250:] == 500).all()
+    assert any(ruling.reason == "it did not stop" for ruling in rig.rulings)
+
+
+@pytest.mark.parametrize(
+    ("request_w", "off_w", "words"),
+    [
+        (None, 0, "nothing is requested"),
+        (-200.0, 0, "negative"),
+        (3000.0, 20 * COMPRESSOR_W, "cannot be met"),
+    ],
+)
+def test_it_says_what_it_cannot_do(request_w, off_w, words):
+    rig = rig_with()
+    rig.request_w = request_w
+    last = rig.run(100).iloc[-1]
+    assert last["off_w"] == off_w
+    assert words in last["warning"]
+
+
+@pytest.mark.parametrize(
+    ("schedule", "words"),
+    [
+        ([{"at_s": 0}], "schedule.1: give either power_w or share"),
+        ([{"at_s": 0, "share": 0.1, "power_w": 5}], "give either power_w or share"),
+        ([{"at_s": 0, "share": 25}], "schedule.1.share"),
+        ([{"at_s": 9, "share": 0.1}, {"at_s": 9, "share": 0}], "in order of at_s"),
+    ],
+)
+def test_a_bad_schedule_is_refused(schedule, words):
+    with pytest.raises(InputError, match=words):
+        check(ReserveSettings, {"schedule": schedule}, "test")
+
+
+def test_capacity_counts_no_fridge_for_more_than_its_mean_power():
+    mean_w, rest_s = np.array([40.0, 60.0]), np.array([900.0, 7200.0])
+    assert capacity_w(mean_w, rest_s, 3600) == 40 / 4 + 60
+    assert endurance_s(mean_w, rest_s, 101) == 0
+
+
+@given(
+    st.lists(st.tuples(st.floats(1, 200), st.floats(1, 9000)), min_size=1), st.floats(0.01, 0.99)
+)
+def test_endurance_is_the_inverse_of_capacity(fridges, share):
+    mean_w, rest_s = np.array(fridges).T
+    power_w = share * mean_w.sum()
+    assert capacity_w(mean_w, rest_s, endurance_s(mean_w, rest_s, power_w)) == pytest.approx(
+        power_w
+    )
