@@ -1,16 +1,24 @@
 """Each controller against each reserve product: capacity per 1,000 fridges, and what limits it.
 
-Run: python benchmarks/qualify_table.py [CONTROLLER ...]
+Run: python benchmarks/qualify_table.py [fleet | bench]
 """
 
 import sys
+import tempfile
 import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
 
+from coldloop.analysis.qualify.bench import BenchUnit
 from coldloop.analysis.qualify.products import PRODUCTS
+from coldloop.analysis.qualify.rule import Product
 from coldloop.analysis.qualify.search import search
 from coldloop.analysis.qualify.study import StudyUnit
-from coldloop.analysis.qualify.unit import Unit
+from coldloop.analysis.qualify.verdict import Verdict, find_tests, judge
 from coldloop.fleet.config import load_study
+from coldloop.settings import load_config
+from coldloop.trial.config import TrialConfig
+from coldloop.trial.operator import Operator
 
 CONTROLLERS = (
     "short",
@@ -21,31 +29,55 @@ CONTROLLERS = (
     "vrettos-calibrated",
     "ziras",
 )
+CONFIG_OF_POLICY = {
+    "syslab": "syslab",
+    "adaptive": "syslab",
+    "reserve": "reserve",
+    "tindemans": "decentralised",
+    "vrettos": "decentralised",
+}
 
 
-def cell(unit: Unit) -> str:
-    _, verdict = search(unit, None, 1.0, lambda text: None)
+def cell(verdict: Verdict, fridges: int) -> str:
     if not verdict.passed:
         return f"fails {verdict.limited_by}"
-    return f"**{verdict.capacity_w / unit.fridges:.1f} kW** ({verdict.limited_by})"
+    return f"**{verdict.capacity_w / fridges:.1f} kW**, {verdict.limited_by}"
 
 
-def fleet(controller: str, product: str) -> Unit:
-    settings = {"controller.static.law": controller}
-    if product != "nordic-fcr-d-static":
-        settings["controller.name"] = controller
-    return StudyUnit(PRODUCTS[product], load_study("static-reserve", settings), None)
+def on_fleet(controller: str, product: Product) -> str:
+    key = "static.law" if product.name == "nordic-fcr-d-static" else "name"
+    unit = StudyUnit(product, load_study("static-reserve", {f"controller.{key}": controller}), None)
+    return cell(search(unit, None, 1.0, lambda text: None)[1], unit.fridges)
 
 
-def main() -> None:
-    started_s = time.perf_counter()
-    print("| Controller |", " | ".join(f"`{product}`" for product in PRODUCTS), "|")
+def on_bench(policy: str, product: Product) -> str:
+    """Only as far as the first test that fails, since each is a whole trial."""
+    config = load_config(TrialConfig, CONFIG_OF_POLICY[policy], {"policy.name": policy})
+    unit, traces = BenchUnit(product, config, None, False, Operator()), []
+    with tempfile.TemporaryDirectory() as folder:
+        unit.out = Path(folder)
+        for test in product.tests:
+            traces.append(unit.play(test, unit.offers_w[0]))
+            verdict = judge(product, find_tests(product, traces))
+            if not verdict.capacity_w:
+                break
+    unsafe = any(result.violations for result in unit.results)
+    return cell(verdict, unit.fridges) + ", with violations" * unsafe
+
+
+def table(kind: str, names: Iterable[str], test: Callable[[str, Product], str]) -> None:
+    print(f"| {kind} |", " | ".join(f"`{name}`" for name in PRODUCTS), "|")
     print("|---" * (1 + len(PRODUCTS)) + "|")
-    for name in sys.argv[1:] or CONTROLLERS:
-        cells = (cell(fleet(name, product)) for product in PRODUCTS)
+    for name in names:
+        cells = (test(name, product) for product in PRODUCTS.values())
         print(f"| `{name}` |", " | ".join(cells), "|", flush=True)
-    print(f"\n{time.perf_counter() - started_s:.0f} s, {time.process_time():.0f} s of CPU")
+    print()
 
 
 if __name__ == "__main__":
-    main()
+    started_s = time.perf_counter()
+    if "bench" not in sys.argv:
+        table("Controller", CONTROLLERS, on_fleet)
+    if "fleet" not in sys.argv:
+        table("Policy", CONFIG_OF_POLICY, on_bench)
+    print(f"{time.perf_counter() - started_s:.0f} s, and {time.process_time():.0f} s of CPU")

@@ -70,6 +70,8 @@ def test_a_static_reserve_waits_releases_evenly_and_pauses():
     held = (1 - np.concatenate([one["reference"] for one in orders])) * controller.duty
     expected = np.interp(np.arange(290), [9, 10, 89, 149, 219, 339], [0, 0.1, 0.1, 0.05, 0.05, 0])
     assert held == pytest.approx(expected)
+    law = controller_for(study, "tindemans")
+    assert (controller.prepare, controller.switch) == (law.prepare, law.switch)
 
 
 @pytest.mark.usefixtures("no_plots")
@@ -83,6 +85,23 @@ def test_a_bench_is_recorded_and_its_record_can_be_judged_again(tmp_path):
     assert (played.passed, played.fridges, measured["safety"]) == (False, 6, 0)
     again = run.qualify(played.report.parent, "nordic-ffr", capacity_w=100, out=tmp_path)
     assert values(again)["over-delivery"] == pytest.approx(measured["over-delivery"], rel=0.05)
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_a_test_waits_for_the_policys_lead_in(tmp_path):
+    settings = SMALL_BENCH | {"periods.cycle_s": 5, "policy.tindemans.lead_in_s": 900}
+    asked_s = []
+
+    def watch(status):
+        if status.phase == "control":
+            asked_s.append((status.snapshot.time_s, status.snapshot.request_w))
+            if status.snapshot.request_w:
+                operator.stop("the first event")
+
+    operator = Operator(watch)
+    with pytest.raises(ColdloopError, match="the first event"):
+        run.qualify("decentralised", "nordic-ffr", settings, out=tmp_path, operator=operator)
+    assert asked_s[-1][0] - asked_s[0][0] == pytest.approx(900 + 60, abs=10)
 
 
 def test_a_violation_voids_the_capacity(tmp_path, monkeypatch, no_plots):

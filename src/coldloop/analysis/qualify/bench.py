@@ -1,6 +1,7 @@
 """A trial's bench as the unit under test: simulated, emulated or real. Each test is one run."""
 
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 from coldloop.analysis.qualify.recorded import run_trace
@@ -56,19 +57,22 @@ class BenchUnit(Unit):
 
     def play(self, test: Signal, asked_w: float) -> Trace:
         config, time_s = self._config, instants(0.0, test.duration_s + _TAIL_S)
+        # A policy that acts as the thermostat must first bring the fridges to its own band.
+        lead_in_s = getattr(config.policy, config.policy.name).get("lead_in_s", 0.0)
         script = config.script.model_copy(
             update={
                 "island": False,
                 "disturb_w": 0.0,
                 "control_at_s": 0.0,
-                "control_for_s": float(time_s[-1]),
+                "control_for_s": lead_in_s + float(time_s[-1]),
                 "until_restored": False,
             }
         )
         frequency_hz = test.frequency_hz(time_s)
         request_w = asked_w * self.product.called(test, time_s)
         # A change that falls on a reading is seen only at the next: the worst case.
-        played_s, shift_hz = time_s + SAMPLE_S / 100, config.grid.nominal_hz - NOMINAL_HZ
+        played_s = lead_in_s + time_s + SAMPLE_S / 100
+        shift_hz = config.grid.nominal_hz - NOMINAL_HZ
         logs = replace(
             self._logs,
             frequency=playback.Signal(Quantity.FREQUENCY, played_s, frequency_hz + shift_hz),
@@ -88,9 +92,10 @@ class BenchUnit(Unit):
                 f"released; the runs so far are in {self.out}"
             )
         recorded, self._baseline_note = run_trace(RecordedTrial(result.run_dir))
-        at = (recorded.time_s.searchsorted(time_s + 1e-6) - 1).clip(0)
+        at = (recorded.time_s.searchsorted(lead_in_s + time_s + 1e-6) - 1).clip(0)
         power_w, baseline_w = recorded.power_w[at], recorded.baseline_w[at]
-        return Trace(time_s, frequency_hz, request_w, power_w, baseline_w, recorded.start)
+        start = recorded.start + timedelta(seconds=lead_in_s)
+        return Trace(time_s, frequency_hz, request_w, power_w, baseline_w, start)
 
     def notes(self, asked_w: float) -> list[str]:
         config = self._config

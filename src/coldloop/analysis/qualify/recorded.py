@@ -22,7 +22,7 @@ from coldloop.trial.recorded import RecordedTrial
 _LONGEST_BRIDGE_S = 2.0
 """A gap up to this long, or five samples, is bridged. No test is looked for across a longer one."""
 _BEFORE_S = 600.0
-_FLAT = "No baseline was recorded, so it is the mean power before the signal first moved."
+_FLAT = "No baseline was recorded, so it is the mean power just before the signal moved."
 _APPLIED = re.compile(r"(?i)appl|inject|test|simul")
 
 
@@ -78,15 +78,16 @@ def run_trace(run: RecordedTrial) -> tuple[Trace, str]:
     if "baseline_w" in table:
         baseline_w, note = table["baseline_w"].to_numpy(float), "The baseline is the policy's own."
     else:
-        baseline_w, note = _flat(power_w, frequency_hz, request_w), _FLAT
+        baseline_w, note = _flat(time_s, power_w, frequency_hz, request_w), _FLAT
     cycles = run.frame("cycles")
     start = datetime.fromtimestamp(np.interp(start_s, cycles["time_s"], cycles["utc_s"]), UTC)
     return Trace(time_s - start_s, frequency_hz, request_w, power_w, baseline_w, start), note
 
 
-def _flat(power_w: Floats, frequency_hz: Floats, request_w: Floats) -> Floats:
+def _flat(time_s: Floats, power_w: Floats, frequency_hz: Floats, request_w: Floats) -> Floats:
     moved = (np.abs(frequency_hz - frequency_hz[0]) > TOLERANCE_HZ) | (np.abs(request_w) > 0)
-    before_w = power_w[: moved.argmax() or None]
+    ahead_s = time_s[moved.argmax()] - time_s
+    before_w = power_w[(ahead_s > 0) & (ahead_s <= _BEFORE_S)]
     return np.full_like(power_w, np.nanmean(before_w if np.isfinite(before_w).any() else power_w))
 
 
@@ -179,7 +180,10 @@ def _joined(
     if np.isnan(power_w).all():
         raise InputError(f"{power.name} and {clock.name} share no time; check their --timezone")
     frequency_hz = sampled(frequency) if frequency else np.full_like(power_w, NOMINAL_HZ)
-    baseline_w = sign * sampled(baseline) if baseline else _flat(power_w, frequency_hz, request_w)
+    if baseline:
+        baseline_w = sign * sampled(baseline)
+    else:
+        baseline_w = _flat(clock.time_s, power_w, frequency_hz, request_w)
     start = clock.start or datetime(1970, 1, 1)
     return Trace(clock.time_s, frequency_hz, request_w, power_w, baseline_w, start)
 

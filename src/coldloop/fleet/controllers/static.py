@@ -40,7 +40,7 @@ class Static(Controller):
     def __init__(self, settings: StaticSettings, study: Study, sample: Fridges) -> None:
         super().__init__(settings, study, sample)
         self.law = controller_for(study, settings.law)
-        self.switch = self.law.switch
+        self.prepare, self.switch = self.law.prepare, self.law.switch
         self._held = self._peak = self._quiet_s = 0.0
 
     def orders(self, request: Array, door_duty: Array) -> Columns:
