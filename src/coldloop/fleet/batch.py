@@ -98,7 +98,7 @@ class Batch:
 
     def __getitem__(self, name: str) -> NDArray[np.floating]:
         """Every device's present value of one field."""
-        return self._blocks[name].ravel()[: self.devices]  # type: ignore[no-any-return]
+        return self._blocks[name].ravel()[: self.devices]
 
     def excursions_c(self) -> tuple[float, float]:
         """The furthest that any fridge has been above and below its thermostat's own limits."""

@@ -89,7 +89,7 @@ def run(study: Study, grid: Grid, progress: Progress | None) -> Result:
 
 def _disturbance_w(study: Study, grid: Grid, constants: two_area.Constants, ticks: int) -> Array:
     """Swings of load that would give about the synthetic frequency, and the loss of generation."""
-    time_s = np.arange(ticks) * TICK_S
+    time_s = np.arange(ticks, dtype=np.float64) * TICK_S
     load_w = -np.outer(synthetic_deviation_hz(study, time_s), constants.bias_w_per_hz)
     load_w[time_s >= grid.loss_at_s, grid.loss_area - 1] += grid.loss_w
     return load_w
@@ -116,7 +116,7 @@ def _result(
         "device_steps": study.devices * (len(rows) + len(second.totals().sums)),
         "nadir_hz": nominal_hz + float(trace[:, 0].min()),
         "other_nadir_hz": nominal_hz + float(trace[:, 1].min()),
-        **_stability(trace[round(grid.loss_at_s / TICK_S) :]),
+        **_stability(grid, trace),
     }
     if "controllability" in second.reported:
         lowest = min(fleet.reported["controllability"].min() for fleet in fleets)
@@ -124,11 +124,11 @@ def _result(
     return replace(outcome, summary=outcome.summary | figures)
 
 
-def _stability(after_loss: Array) -> dict[str, float | bool | None]:
-    """Whether the areas swing against each other less at the end than just after the loss."""
-    window = round(_SWING_S / TICK_S)
+def _stability(grid: Grid, trace: Array) -> dict[str, float | bool | None]:
+    """Whether the swing between the areas has at least halved since just after the loss."""
+    window, after_loss = round(_SWING_S / TICK_S), trace[round(grid.loss_at_s / TICK_S) :]
     slip_hz = after_loss[:, 0] - after_loss[:, 1]
-    if len(slip_hz) < 2 * window or not slip_hz[:window].any():
+    if len(slip_hz) < 4 * window or not grid.loss_w:
         return {"swing_ratio": None, "stable": None}
     ratio = float(slip_hz[-window:].std() / slip_hz[:window].std())
-    return {"swing_ratio": ratio, "stable": ratio < 1}
+    return {"swing_ratio": ratio, "stable": ratio < 0.5}

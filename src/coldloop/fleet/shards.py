@@ -90,7 +90,7 @@ class Shard:
         doors, step_s = self.study.doors, self.study.step_s
         per_s = np.array(doors.hourly) / sum(doors.hourly) * doors.openings_per_day / 3600
         hour = (np.arange(len(self.orders)) * (step_s / 3600)).astype(int) % 24
-        return per_s[hour] * step_s
+        return np.asarray(per_s[hour] * step_s)
 
 
 def whole(study: Study, controller: Controller, orders: NDArray[Any], luck: int = 0) -> Shard:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -52,8 +53,7 @@ def signal_for(study: Study) -> Signal:
 
 def _recorded(study: Study, path: str) -> Signal:
     is_reference = study.signal.kind == "reference"
-    # A reference has no unit, so it is read as the reader's least constrained quantity.
-    quantity = Quantity.POWER if is_reference else Quantity.FREQUENCY
+    quantity = Quantity.REQUEST if is_reference else Quantity.FREQUENCY
     log = read_log(path, study.signal.model_copy(update={"quantity": quantity}))
     series, warnings = log.series[0], list(log.warnings)
     if len(log.series) > 1:
@@ -77,7 +77,7 @@ def _recorded(study: Study, path: str) -> Signal:
         signal = replace(given_frequency(study, values[~missing], path), origin=Path(path).name)
     if missing.any():
         warnings.append(
-            f"{path}: no value for {missing.sum() * study.step_s:g} s, in which nothing is requested"
+            f"{path}: no value for {missing.sum() * study.step_s:g} s, when nothing is asked"
         )
     values = np.where(missing, signal.nominal_hz or 1.0, values)
     return replace(signal, values=values, warnings=tuple(warnings))
@@ -117,15 +117,16 @@ def step_times_s(study: Study, default_hours: float) -> Array:
             f"{hours:g} hours at {study.step_s:g} s is {steps:,} steps, and the limit is "
             f"{MAX_STEPS:,}; shorten hours or lengthen step_s"
         )
-    return np.arange(steps) * float(study.step_s)
+    return np.arange(steps, dtype=np.float64) * study.step_s
 
 
 def reference_pattern(time_s: Array) -> Array:
     """An hour each of rest, sine, square wave, sawtooth and rest, repeated; it moves every 10 s."""
     held_s = (time_s + 1e-6) // 10 * 10 % 18_000
     phase = held_s % 1800 / 1800
-    shapes = [0, np.sin(2 * np.pi * phase), np.where(phase < 0.5, 1, -1), 2 * phase - 1, 0]
-    return 1 + 0.3 * np.asarray(np.choose((held_s // 3600).astype(int), shapes), float)
+    shapes: Any = [0, np.sin(2 * np.pi * phase), np.where(phase < 0.5, 1, -1), 2 * phase - 1, 0]
+    swing: Array = np.choose((held_s // 3600).astype(int), shapes)
+    return 1 + 0.3 * swing
 
 
 def synthetic_deviation_hz(study: Study, time_s: Array) -> Array:

@@ -1,6 +1,6 @@
 """The fleet engine's entry points."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -30,15 +30,31 @@ def simulate(
     default on a thread for each core. `progress` is called with the share done.
     """
     study = load_study(config, overrides)
+    (only,) = simulate_each(study, [study.controller.name], executor=executor, progress=progress)
+    return only
+
+
+def simulate_each(
+    study: Study,
+    controllers: Sequence[str],
+    *,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Iterator[Result]:
+    """Run a study under each controller in turn, with the same fridges, signal and dice."""
+    cases = [load_study(study, {"controller.name": name}) for name in controllers]
     if study.grid:
-        return closed_loop.run(study, study.grid, progress)
-    signal = signal_for(study)
-    controlled, baseline_w, simulation_s, reported = open_loop.follow(
-        study, signal, executor, shards.part_of(progress, 0, 2)
-    )
+        for number, case in enumerate(cases):
+            yield closed_loop.run(case, study.grid, shards.part_of(progress, number, len(cases)))
+        return
+    signal, parts = signal_for(study), len(cases) + 1
     alone = open_loop.left_alone(study, len(signal.values))
-    uncontrolled = shards.run(alone, executor, shards.part_of(progress, 1, 2))
-    return result(study, signal, controlled, uncontrolled, baseline_w, simulation_s, reported)
+    uncontrolled = shards.run(alone, executor, shards.part_of(progress, 0, parts))
+    for number, case in enumerate(cases, 1):
+        controlled, baseline_w, simulation_s, reported = open_loop.follow(
+            case, signal, executor, shards.part_of(progress, number, parts)
+        )
+        yield result(case, signal, controlled, uncontrolled, baseline_w, simulation_s, reported)
 
 
 def respond(

@@ -136,6 +136,7 @@ def calibrated(
         lower_c=mean_lower_c,
         upper_c=mean_upper_c,
         tau_s=float(1 / leak_per_s),
+        gain_per_s=0.0,
         balances_energy=True,
     )
 
@@ -148,7 +149,7 @@ def eagerness(duty: Any, fleet_duty: float) -> Any:
     return duty / (1 - duty) * (1 - fleet_duty) / fleet_duty
 
 
-def _survival(durations_s: Any, age_s: Array) -> Any:
+def _survival(durations_s: Any, age_s: Any) -> Any:
     ordered = np.sort(np.ravel(durations_s))
     return 1 - np.searchsorted(ordered, age_s, side="right") / len(ordered)
 
@@ -200,6 +201,8 @@ def to_switch(
 ) -> float:
     """The share to switch on, or off if negative (10)."""
     missing: float = request - now.drift - estimate.switched - pending[SURGE, 0]
+    if fleet.balances_energy:  # the gain then asks for the power that pulling back costs
+        missing += fleet.gain_per_s * estimate.shift_c * fleet.tau_s / (fleet.room_c - fleet.cold_c)
     share = missing / (1 + fleet.profiles[SURGE, 0]) if missing > 0 else missing
     per_c = fleet.tau_s / (fleet.room_c - fleet.cold_c) / max(_GIVING_WAY_S, 2 * fleet.step_s)
     least = (estimate.shift_c - fleet.most_shift_c) * per_c - estimate.switched
@@ -234,14 +237,15 @@ def act(
         shift_c = (reset_c_per_s - fleet.gain_per_s * estimate.shift_c) * fleet.step_s  # (41)
 
     for row, amount in ((SURGE, started), (LOCKED_ON, started), (LOCKED_OFF, stopped)):
-        _age(pending[row], fleet.profiles[row], amount)
+        age(pending[row], fleet.profiles[row], amount)
     return (
         Order(start_chance, stop_chance, shift_c, locked_shift_c),
         Estimate(estimate.switched + share, estimate.shift_c + shift_c * unlocked),
     )
 
 
-def _age(pending: Array, profile: Array, amount: float) -> None:
+def age(pending: Array, profile: Array, amount: float) -> None:
+    """Move one row of `pending` on by a step, and add a new switching to it."""
     for ahead in range(len(pending) - 1):
         pending[ahead] = pending[ahead + 1] + amount * profile[ahead + 1]
 

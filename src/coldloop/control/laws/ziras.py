@@ -38,23 +38,31 @@ def broadcast(
     safeguards: Safeguards,
     estimate: vrettos.Estimate,
     pending: Array,
+    released: Array,
     request: float,
     door_duty: float,
 ) -> tuple[vrettos.Order, Verdict, vrettos.Estimate]:
-    """One step of the estimate, as `vrettos.broadcast`."""
+    """One step of the estimate, as `vrettos.broadcast`.
+
+    `released` starts as another `vrettos.nothing_pending`, and is updated in place too.
+    """
     plain = vrettos.outlook(fleet, estimate, pending, door_duty)
-    locked_on = max(0.0, plain.locked_on + _correction(safeguards.regression[0], plain))
-    locked_off = max(0.0, plain.locked_off + _correction(safeguards.regression[1], plain))
+    held_on = plain.locked_on + _correction(safeguards.regression[0], plain)
+    held_off = plain.locked_off + _correction(safeguards.regression[1], plain)
+    locked_on = max(0.0, held_on - released[LOCKED_ON, 0])
+    locked_off = max(0.0, held_off - released[LOCKED_OFF, 0])
     share = vrettos.to_switch(fleet, estimate, pending, plain, request)
 
     unlock_on = share < 0 and plain.duty - locked_on + share <= safeguards.unlock_below
     unlock_off = share > 0 and 1 - plain.duty - locked_off - share <= safeguards.unlock_below
     if unlock_on:
-        _release(pending[LOCKED_ON], fleet.profiles[LOCKED_ON], plain.locked_on)
+        _release(released[LOCKED_ON], pending[LOCKED_ON], fleet.profiles[LOCKED_ON], held_on)
         locked_on = 0.0
     if unlock_off:
-        _release(pending[LOCKED_OFF], fleet.profiles[LOCKED_OFF], plain.locked_off)
+        _release(released[LOCKED_OFF], pending[LOCKED_OFF], fleet.profiles[LOCKED_OFF], held_off)
         locked_off = 0.0
+    for row in (LOCKED_ON, LOCKED_OFF):
+        vrettos.age(released[row], fleet.profiles[row], 0.0)
 
     can_stop, can_start = plain.duty - locked_on, 1 - plain.duty - locked_off
     if safeguards.limits:
@@ -76,12 +84,12 @@ def _correction(weights: Array, now: Outlook) -> float:
     )
 
 
-def _release(pending: Array, profile: Array, locked: float) -> None:
-    """Forget all locks. The thermostats' steady share comes back as they switch afresh."""
-    steady, total = locked - pending[0], max(profile.sum(), 1e-9)
+def _release(released: Array, pending: Array, profile: Array, held: float) -> None:
+    """Mark as lifted every lock so far: those of switching, and the thermostats' steady share."""
     remaining = profile.sum()
-    for ahead in range(len(pending)):
-        pending[ahead] = -steady * remaining / total
+    steady = (held - pending[0]) / max(remaining, 1e-9)
+    for ahead in range(len(pending) - 1):
+        released[ahead] = pending[ahead] + steady * remaining
         remaining -= profile[ahead]
 
 

@@ -30,7 +30,9 @@ class VrettosSettings(ThermostatSettings):
 
 
 class CalibratedSettings(ThermostatSettings):
-    most_shift_c: Positive = 0.9
+    gain_per_s: Annotated[float, Field(ge=0, le=0.01)] = 0.7e-5
+    """Pulls the temperature back, at the cost of tracking. The default is tuned, not derived."""
+    most_shift_c: Positive = 2
     """The response gives way before the thermostats' limits move further than this."""
 
 
@@ -86,8 +88,10 @@ class Calibrated(Vrettos):
     settings_model = CalibratedSettings
 
     def design_for(self, sample: Fridges) -> law.Design:
-        design = _full_design(self.study, sample)._replace(most_shift_c=self.settings.most_shift_c)
-        return law.calibrated(design, power_w=sample.power_w, **_thermal(sample))
+        design = _full_design(self.study, sample)
+        return law.calibrated(design, power_w=sample.power_w, **_thermal(sample))._replace(
+            gain_per_s=self.settings.gain_per_s, most_shift_c=self.settings.most_shift_c
+        )
 
     def memory(self, fridges: Fridges, devices: range, rng: np.random.Generator) -> Columns:
         on_s, off_s = fridges.cycle_s()

@@ -50,12 +50,20 @@ class Ziras(Vrettos):
             regression = _train(study.fridges, study.reserve.share, max(1.0, study.step_s))
         unlock_below = float(settings.unlock_below) if settings.supervisor else -np.inf
         self.safeguards = law.Safeguards(regression, settings.limit, unlock_below)
+        self.released = vrettos.nothing_pending(self.design)
         self.switch = _switch_coarsely if settings.resolution_c else _switch_finely
 
     def orders(self, request: Array, door_duty: Array) -> Columns:
         table = np.empty((len(request), len(_COLUMNS)))
         self.estimate = compiled(_broadcast)(
-            self.design, self.safeguards, self.estimate, self.pending, request, door_duty, table
+            self.design,
+            self.safeguards,
+            self.estimate,
+            self.pending,
+            self.released,
+            request,
+            door_duty,
+            table,
         )
         return self.named(_COLUMNS, table)
 
@@ -79,6 +87,7 @@ def _broadcast(
     safeguards: law.Safeguards,
     estimate: vrettos.Estimate,
     pending: Array,
+    released: Array,
     request: Array,
     door_duty: Array,
     table: Array,
@@ -86,7 +95,7 @@ def _broadcast(
     for step in range(len(request)):
         before_c = estimate.shift_c
         order, verdict, estimate = law.broadcast(
-            design, safeguards, estimate, pending, request[step], door_duty[step]
+            design, safeguards, estimate, pending, released, request[step], door_duty[step]
         )
         for column, value in enumerate((*order[:], before_c, *verdict[:])):
             table[step, column] = value

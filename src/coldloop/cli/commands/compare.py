@@ -1,0 +1,62 @@
+from typing import Annotated
+
+from typer import Option
+
+from coldloop.cli import log_options as log
+from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed
+from coldloop.cli.output import print_json, print_table, progress, say, warn
+from coldloop.cli.study_options import (
+    Devices,
+    FrequencyLog,
+    Hours,
+    ReferenceLog,
+    result_dir,
+    study_flags,
+)
+
+
+def compare(
+    config: ConfigName,
+    controllers: Annotated[
+        list[str] | None,
+        Option("--controller", metavar="NAME", help="Repeat for each one. By default, all."),
+    ] = None,
+    devices: Devices = None,
+    hours: Hours = None,
+    frequency: FrequencyLog = None,
+    reference: ReferenceLog = None,
+    column: log.LogColumn = None,
+    unit: log.LogUnit = None,
+    timezone: log.LogTimezone = None,
+    day_first: log.LogDayFirst = None,
+    period: log.LogPeriod = None,
+    hold: log.LogHold = None,
+    nominal: log.LogNominal = None,
+    seed: Seed = None,
+    out: Out = DEFAULT_OUT,
+    assignments: Assignments = None,
+    json: Json = False,
+) -> None:
+    """Compare fleet controllers on the same fridges and signal.
+
+    Example: coldloop compare vrettos --devices 10000 --hours 2
+    """
+    from coldloop.analysis import study_compare, study_report
+
+    changes = study_flags(seed, devices, hours, frequency, reference, assignments)
+    changes |= log.log_flags(
+        None, column, unit, timezone, day_first, period, hold, nominal, table="signal"
+    )
+    with result_dir(out, "compare") as folder, progress("Comparing") as done:
+        comparison = study_compare.compare(config, controllers or (), changes, progress=done)
+        report = study_report.write_comparison(comparison, folder)
+    first, *_ = results = comparison.results.values()
+    for warning in first.warnings:
+        warn(f"warning: {warning}")
+    if json:
+        summaries = [result.summary for result in results]
+        print_json({"controllers": summaries, "warnings": first.warnings, "report": report})
+    else:
+        say(study_report.describe(first.summary) + "\n")
+        print_table(*study_report.comparison_table(comparison))
+        say(f"\nReport: {report}")

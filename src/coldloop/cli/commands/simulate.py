@@ -1,0 +1,78 @@
+from typing import Annotated, Any
+
+from typer import Option
+
+from coldloop.cli import log_options as log
+from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed
+from coldloop.cli.output import print_json, print_table, progress, say, warn
+from coldloop.cli.study_options import (
+    Devices,
+    FrequencyLog,
+    Hours,
+    ReferenceLog,
+    result_dir,
+    study_flags,
+)
+
+
+def simulate(
+    config: ConfigName,
+    devices: Devices = None,
+    hours: Hours = None,
+    controller: Annotated[
+        str | None, Option(metavar="NAME", help="Replace the study's controller.")
+    ] = None,
+    frequency: FrequencyLog = None,
+    reference: ReferenceLog = None,
+    delay_map: Annotated[
+        bool, Option("--delay-map", help="Find the longest safe step by inertia and ramp time.")
+    ] = False,
+    column: log.LogColumn = None,
+    unit: log.LogUnit = None,
+    timezone: log.LogTimezone = None,
+    day_first: log.LogDayFirst = None,
+    period: log.LogPeriod = None,
+    hold: log.LogHold = None,
+    nominal: log.LogNominal = None,
+    seed: Seed = None,
+    out: Out = DEFAULT_OUT,
+    assignments: Assignments = None,
+    json: Json = False,
+) -> None:
+    """Simulate a fleet of fridges under a controller, and write a report.
+
+    Example: coldloop simulate vrettos --devices 10000 --hours 2
+    """
+    from coldloop.analysis import study_delays, study_report
+    from coldloop.fleet import simulation
+    from coldloop.fleet.config import load_study
+
+    changes = study_flags(seed, devices, hours, frequency, reference, assignments)
+    changes |= log.log_flags(
+        None, column, unit, timezone, day_first, period, hold, nominal, table="signal"
+    )
+    study = load_study(config, changes | ({"controller.name": controller} if controller else {}))
+    found: dict[str, Any]
+    rows: list[Any]
+    with (
+        result_dir(out, f"study-{study.controller.name}") as folder,
+        progress("Simulating") as done,
+    ):
+        if delay_map:
+            table = study_delays.delay_map(study, progress=done)
+            report = study_report.write_delay_map(study, table, folder)
+            found = {"delays": table.to_dict("records")}
+            header, rows = list(table.columns), table.to_numpy().tolist()
+        else:
+            result = simulation.simulate(study, progress=done)
+            report = study_report.write_study(result, folder)
+            found = result.summary | {"warnings": result.warnings}
+            header = [study.controller.name, study_report.describe(result.summary)]
+            rows = study_report.figures(result.summary)
+    for warning in found.get("warnings", ()):
+        warn(f"warning: {warning}")
+    if json:
+        print_json(found | {"report": report})
+    else:
+        print_table(header, rows)
+        say(f"\nReport: {report}")
