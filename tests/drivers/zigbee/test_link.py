@@ -31,8 +31,11 @@ async def main(address, state_dir):
     heard = asyncio.Event()
     plug = Device("plug", Role.PLUG, Address.parse(address), "zcl-plug", 10)
     driver = ZigbeeDriver([plug], Clock(), lambda reading: heard.set(), Path(state_dir))
+    loaded = set(sys.modules)
     run = asyncio.create_task(driver.run())
     await heard.wait()
+    late = set(sys.modules) - loaded
+    assert len(late) < 10, f"importing these held up the event loop: {late}"
     await driver.switch_off("plug", 180)
     print("off", flush=True)
     await run
