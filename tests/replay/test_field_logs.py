@@ -53,6 +53,7 @@ def test_the_fleets_power_is_the_logs_to_within_a_report(against):
 def test_a_60_hz_log_sheds_below_60_hz_and_a_logged_temperature_is_used(against):
     result = against(MIDNIGHT + RUNNING, nominal_hz=60, quantities=("power_w", "temperature_c"))
     assert result.sheds[0].shed_because.startswith("59.0")
+    assert replay(result.run_dir, out=result.run_dir).identical
     readings = coldloop.open_run(result.run_dir).series("temperature")["a.thermometer"]
     assert (readings.min(), readings.max()) == pytest.approx((2, 5), abs=0.2)
 

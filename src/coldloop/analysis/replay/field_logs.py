@@ -199,12 +199,13 @@ def caveats(played: Played, recordings: Sequence[Recording]) -> list[str]:
     if not recordings:
         notes.append(f"No fridge logs were given: the {len(trace.names)} fridges are simulated.")
     elif twins_s := trace.twin_from_s():
-        twinned_s = sum(max(window.length_s - from_s, 0) for from_s in twins_s.values())
+        time_s = trace.frame()["time_s"]
+        share = sum((time_s >= from_s).mean() for from_s in twins_s.values()) / len(trace.names)
         notes.append(
             "A fridge plays its log until it is first shed, and is a twin fitted to that log from "
-            f"then on: {len(twins_s)} of {len(trace.names)} fridges, for "
-            f"{twinned_s / window.length_s / len(trace.names):.0%} of the fleet's time. How long "
-            "a shed lasts, and the power and reserve after it, come from the twins."
+            f"then on: {len(twins_s)} of {len(trace.names)} fridges, for {share:.0%} of the "
+            "fleet's time. How long a shed lasts, and the power and reserve after it, come from "
+            "the twins."
         )
     else:
         notes.append("Nothing was shed, so power and reserve are all from the logs, and no twin's.")

@@ -161,7 +161,7 @@ def plot_differences(page: Page, found: Comparison, zero_s: float) -> None:
                 )
         if len(names) <= _MOST_NAMES:
             axes.set_yticks(range(len(names)), [_short(name, 26) for name in names], fontsize=8)
-        axes.invert_yaxis()
+        axes.set_ylim(len(names) - 0.4, -0.6)
         axes.margins(x=0.02)
         axes.set_xlabel("Time (s)")
         legend_above(axes)

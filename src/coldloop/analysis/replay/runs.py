@@ -114,9 +114,9 @@ def caveats(run: RecordedTrial, found: Comparison) -> list[str]:
     if found.changed:
         notes.append(
             f"Replayed with {', '.join(found.changed)}. This is open-loop: frequency, power, "
-            "temperature and phases stay as recorded, whatever the replay decides. The first "
-            "difference is exact. Later ones show how the policy reacts to the recorded readings, "
-            "not what would have happened; `coldloop run` closes the loop."
+            "temperature and phases stay as recorded, whatever the replay decides. It is exact "
+            "up to the first decision or command that differs. After that it shows how the policy "
+            "reacts to the recorded readings, not what would have happened: a new run shows that."
         )
     elif found.differing:
         notes.append(
