@@ -95,3 +95,8 @@ def test_endurance_is_the_inverse_of_capacity(fridges, share):
     assert capacity_w(mean_w, rest_s, endurance_s(mean_w, rest_s, power_w)) == pytest.approx(
         power_w
     )
+
+
+def test_it_warns_of_a_script_that_would_cut_the_request_short():
+    rig = Rig(Reserve, settings={"schedule": [{"at_s": 0, "share": 0.2}]})
+    assert "until_restored = false" in rig.run(1)["warning"][0]

@@ -17,7 +17,7 @@ _LEAST_STEP = 0.7
 """In compressors. A restore takes half of one, and the gap keeps the two from alternating."""
 _TRUSTED_SHARE = 0.8
 _GROWTH = 2.0
-"""A step is at most this many times the most that has been shed so far."""
+"""A step is that share of the estimate, and at most this many times the most shed so far."""
 _HANDOVER_S = 3.0
 """How long the frequency goes on rising once control has ended."""
 _SETTLE_S = 80.0
@@ -28,6 +28,7 @@ _LEARN_FOR_S = 60.0
 """How long after a step the frequency's changes are put down to the fridges."""
 _PROBE_EVERY_S = 45.0
 _PROBE_SHARE = 0.1
+"""A step that no estimate sizes: how often, and its share of the running power."""
 _FULL_STEP_HZ = 0.5
 """Nearer to nominal than this, the first step is smaller in proportion."""
 _LAST_SPARE_S = 60.0
@@ -55,7 +56,9 @@ class Adaptive(Policy):
         super().__init__(settings, seed)
         self._grid = SwingEstimator()
         self._board: Switchboard | None = None
-        self._stepped_s = self._stepped_hz = self._shed_s = -math.inf
+        self._stepped_s = self._stepped_hz = -math.inf
+        """The time and deviation of the last decision of either kind."""
+        self._shed_s = -math.inf
         self._most_shed_w = 0.0
         self._imbalance_w = self._shed_w = math.nan
         self._exhausted = False
@@ -112,8 +115,8 @@ class Adaptive(Policy):
                 yield decision
         elif excess_w < 0 and not (low and snapshot.until_restored):
             yield from board.restore(-excess_w, f"{reason} little")
-        falling = deviation_hz < self._stepped_hz and not board.shedding
-        self._exhausted |= low and falling and not board.candidates.any()
+        stalled = self._grid.rate_hz_per_s <= 0 and snapshot.time_s - self._shed_s >= _ANSWER_S
+        self._exhausted |= low and stalled and not board.candidates.any()
 
     def _safe_step_w(self, snapshot: Snapshot, excess_w: float, least_w: float) -> float:
         """Steps that cannot be taken back go one at a time, each a little short of the estimate."""
@@ -171,7 +174,7 @@ class Adaptive(Policy):
 
     def warning(self) -> str | None:
         if self._exhausted:
-            return "the frequency is still falling, and no fridge is left that may be shed"
+            return "the frequency is not recovering, and no fridge is left that may be shed"
         return None
 
 

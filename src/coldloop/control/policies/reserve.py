@@ -201,6 +201,8 @@ class Reserve(Policy):
                 "nothing is requested: give policy.reserve.schedule, a [signal] or [logs.request]; "
                 "`coldloop run reserve` is an example"
             )
+        if snapshot.until_restored:
+            return "control will end at nominal frequency: set script.until_restored = false"
         return None
 
     def gauges(self) -> Mapping[str, float]:

@@ -51,8 +51,6 @@ class Switchboard:
         """Each fridge's, once its command has taken effect."""
         self.step_w: Floats = np.where(drawing, power_w, usual_w)
         """What switching each would change."""
-        self.shedding = bool(going.any())
-        """Whether a shed is still to show in the reports."""
         self.candidates: Flags = snapshot.can_shed & (time_s - self._deaf_s > _DEAF_FOR_S)
 
     def give_back(self, fridges: Flags, reason: str) -> Iterator[Decision]:
