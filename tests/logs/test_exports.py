@@ -131,7 +131,7 @@ def test_a_log_of_changes_keeps_its_cycles_through_silent_rests(read):
         for hour in range(5)
         for minute, power_w in ((0, 0), (40, 90))
     ]
-    (series,) = read("\n".join(["entity_id,state,last_changed", *rows])).series
+    (series,) = read("\n".join(["Entity ID,State,Last Changed", *rows])).series
     rests_s = [run.end_s - run.start_s for run in series.runs if run.complete and not run.running]
     assert (series.cycles, rests_s) == (5, [2400] * 3)
 

@@ -34,7 +34,7 @@ def read_sheet(sheet: Sheet, stem: str, settings: LogSettings, notes: list[str])
     if settings.unit and not any(_takes_unit(channel, settings.unit) for channel in chosen):
         raise InputError(f"--unit {settings.unit} is no unit of {chosen[0].quantity}; check it")
     # Home Assistant writes a row only when a state changes, and so does what it feeds.
-    on_change = sheet.on_change or "entity_id" in map(str.lower, table.names)
+    on_change = sheet.on_change or ["entity", "id"] in map(names.words, table.names)
     extraction = _Extraction(table, timeline, known, channels, settings, on_change)
     found = []
     for channel in chosen:

@@ -275,8 +275,12 @@ def _by_period(table: Table, settings: LogSettings) -> Timeline:
     """Every line counts, an empty one too, from the first that holds a number to the last."""
     if not settings.period_s:
         first = table.grid.cells(int(table.grid.blank.argmin()))
-        cells = [cell for name, cell in zip(table.names, first, strict=True) if names.is_time(name)]
-        problem = f"{cells[0][:40]!r} is no known form of time" if cells else "has no time column"
+        cells = [
+            cell
+            for name, cell in zip(table.names, first, strict=True)
+            if cell and names.is_time(name)
+        ]
+        problem = f"{cells[0][:40]!r} is no known form of time" if cells else "has no times"
         raise InputError(
             f"{problem}; give the seconds between rows with --period, "
             "or write the times like 2024-01-31 12:00:00"
