@@ -48,7 +48,7 @@ def test_nordic_files_follow_the_format_and_read_back(tmp_path):
     assert header == b"DateTime10,InsAcPow10,GridFreq10,ApplFreqSig10,CalcBaseline10"
     assert first == b"20260105T100000.000,-0.004500000,,49.7000,-0.005000000"
 
-    result = run.qualify(tmp_path, D.name, capacity_w=CAPACITY_W, meter_lag_s=0, out=tmp_path / "o")
+    result = run.qualify(paths, D.name, capacity_w=CAPACITY_W, meter_lag_s=0, out=tmp_path / "o")
     assert result.passed
     assert not result.warnings
     assert values(result) == pytest.approx(values(verdict(D.name, delay(1))), abs=0.01)
@@ -95,6 +95,25 @@ def test_a_short_hold_shows_no_endurance():
     result = judge(STATIC, find_tests(STATIC, [static_ramp(hold_s=60)]), CAPACITY_W)
     assert values(result)["R12"] is None
     assert values(result)["R1"] == pytest.approx(100)
+
+
+def stretched(product, name, unit, seconds):
+    """The verdict on a test whose levels were all held for longer."""
+    product = PRODUCTS[product]
+    test = next(test for test in product.tests if test.name == name)
+    longer = Steps(name, tuple(s._replace(lasts_s=s.lasts_s + seconds) for s in test.steps))
+    time_s = instants(0, longer.duration_s)
+    power_w = -CAPACITY_W * unit(product.called(longer, time_s))
+    trace = Trace(time_s, longer.frequency_hz(time_s), power_w * np.nan, power_w, 0 * power_w)
+    return values(judge(product, find_tests(product, [trace]), CAPACITY_W))
+
+
+def test_longer_holds_earn_a_slow_unit_only_what_the_rules_allow():
+    assert stretched("nordic-fcr-d", "linearity", delay(100), 180)["R11"] == pytest.approx(-25)
+    assert stretched("nordic-fcr-n", "linearity", delay(100), 180)["R11"] == pytest.approx(
+        0, abs=1e-6
+    )
+    assert stretched("nordic-ffr", "events", delay(1), 60)["ready"] is None
 
 
 def test_a_gentler_ramp_is_not_the_test():

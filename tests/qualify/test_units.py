@@ -132,6 +132,7 @@ def test_real_fridges_need_arm(cli, tmp_path):
         (["vrettos", "--product", "nordic-fcrn"], "did you mean 'nordic-fcr-n'"),
         (["vretos", "--product", "nordic-ffr"], "did you mean 'vrettos'"),
         (["none.csv", "--product", "nordic-ffr"], "none.csv"),
+        (["vrettos", "ziras", "--product", "nordic-ffr"], "give one config"),
         (["none.csv", "--product", "nordic-ffr", "--seed", 2], "a recording has no seed"),
         (["vrettos", "--product", "nordic-ffr", "--capacity", "nan"], "above 0"),
         (["vrettos", "--product", "nordic-ffr", "--capacity", 1e9], "these fridges draw only"),

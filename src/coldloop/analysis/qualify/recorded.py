@@ -39,11 +39,11 @@ class Recording:
     power_interval_s: float = 0.0
 
 
-def read_recording(source: str | Path, settings: LogSettings) -> Recording:
-    """A run, a folder of runs, or logs: a file, a folder or a glob."""
-    path = Path(source).expanduser()
-    runs = [one for one in (path, *sorted(path.glob("*/"))) if is_record(one)]
-    return _read_runs(runs) if runs else _read_logs(source, settings)
+def read_recording(sources: Sequence[str | Path], settings: LogSettings) -> Recording:
+    """Runs and folders of runs, or else logs: files, folders or globs."""
+    paths = [Path(source).expanduser() for source in sources]
+    runs = [one for path in paths for one in (path, *sorted(path.glob("*/"))) if is_record(one)]
+    return _read_runs(runs) if runs else _read_logs(sources, settings)
 
 
 def _read_runs(paths: Sequence[Path]) -> Recording:
@@ -91,14 +91,14 @@ def _flat(time_s: Floats, power_w: Floats, frequency_hz: Floats, request_w: Floa
     return np.full_like(power_w, np.nanmean(before_w if np.isfinite(before_w).any() else power_w))
 
 
-def _read_logs(source: str | Path, settings: LogSettings) -> Recording:
+def _read_logs(sources: Sequence[str | Path], settings: LogSettings) -> Recording:
     recording = Recording()
 
     def columns(pattern: str, quantity: Quantity, unit: str | None) -> list[Series]:
         """Those of this name, which a log need not have."""
         chosen = {"column": (pattern,), "quantity": quantity, "unit": unit}
         try:
-            log = read_log(source, settings.model_copy(update=chosen))
+            log = read_log(sources, settings.model_copy(update=chosen))
         except InputError:
             return []
         recording.warnings += (one for one in log.warnings if "no such column" not in one)
@@ -110,7 +110,7 @@ def _read_logs(source: str | Path, settings: LogSettings) -> Recording:
         frequencies = columns("ApplFreqSig*", Quantity.FREQUENCY, "Hz")
         baselines = columns("CalcBaseline*", Quantity.POWER, "MW")
     else:
-        log = read_log(source, settings)
+        log = read_log(sources, settings)
         recording.warnings += (one for one in log.warnings if ": not read: " not in one)
         baselines = columns("*baseline*", Quantity.POWER, settings.unit)
         requests = columns("*request*", Quantity.REQUEST, settings.unit)
@@ -122,7 +122,7 @@ def _read_logs(source: str | Path, settings: LogSettings) -> Recording:
         ]
     if not powers or not (frequencies or requests):
         raise InputError(
-            f"{source}: a test needs the unit's power, and the applied frequency or a request; "
+            f"{sources[0]}: a test needs the unit's power, and the applied frequency or a request; "
             "`coldloop inspect` shows what was found, and --column picks columns"
         )
     for power in powers:

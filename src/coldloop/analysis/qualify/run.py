@@ -32,7 +32,7 @@ from coldloop.trial.operator import Operator
 
 
 def qualify(
-    source: str | Path,
+    source: str | Path | Sequence[str | Path],
     product: str,
     overrides: Mapping[str, Any] = {},
     *,
@@ -51,15 +51,19 @@ def qualify(
     constant of the frequency meter that the signal went round; 0 if it went through the meter.
     `tell` is given a line for each step of the work. Results go to a new folder under `out`.
     """
-    chosen = product_named(product)
+    chosen = _product_named(product)
     if capacity_w is not None and not 0 < capacity_w < math.inf:
         raise InputError("capacity: give it in watts, above 0")
     if not 0 <= meter_lag_s <= 60:
         raise InputError("meter lag: give it in seconds, from 0 to 60")
+    sources = [source] if isinstance(source, str | Path) else list(source)
+    if not sources or (len(sources) > 1 and any(map(_is_config, sources))):
+        raise InputError("give one config, or else any number of runs or logs")
+    source = sources[0]
     path = Path(source)
     name = path.stem if path.suffix else path.resolve().name
     asked_w, warnings = None, list[str]()
-    if is_config(source):
+    if _is_config(source):
         unit = _unit(chosen, source, overrides, capacity_w, arm, operator or Operator())
         folder, results = new_result_dir(out, f"{name}-{chosen.name}"), list[TrialResult]()
         if isinstance(unit, BenchUnit):
@@ -70,7 +74,7 @@ def qualify(
     else:
         if overrides:
             raise InputError(f"{source}: a recording has no {', '.join(overrides)} to set")
-        recording = read_recording(source, log or LogSettings())
+        recording = read_recording(sources, log or LogSettings())
         traces = [replace(trace, meter_lag_s=meter_lag_s) for trace in recording.traces]
         verdict = judge(chosen, _tests_in(chosen, traces, source), capacity_w)
         fridges, results = recording.fridges, recording.results
@@ -101,13 +105,13 @@ def qualify(
     return result
 
 
-def product_named(name: str) -> Product:
+def _product_named(name: str) -> Product:
     if product := PRODUCTS.get(name.strip().lower()):
         return product
     raise InputError(f"no product is called {name!r}; {suggest(name, PRODUCTS)}")
 
 
-def is_config(source: str | Path) -> bool:
+def _is_config(source: str | Path) -> bool:
     """A TOML file or a bare name that is no file. A bundled config goes before a folder."""
     path = Path(source).expanduser()
     if path.suffix.lower() == ".toml" or (str(source) in bundled_configs() and not path.is_file()):

@@ -19,10 +19,10 @@ from coldloop.cli.output import print_json, print_table, say, warn
 
 
 def qualify(
-    source: Annotated[
-        str,
+    sources: Annotated[
+        list[str],
         Argument(
-            metavar="CONFIG",
+            metavar="CONFIG_OR_LOGS",
             help="A study or a trial to test; or a recorded test: a run's folder, or logs.",
         ),
     ],
@@ -78,7 +78,7 @@ def qualify(
     flags = {"seed": seed, "devices": devices, "controller.name": controller, "policy.name": policy}
     with live_status() as watch:
         result = run.qualify(
-            source,
+            sources,
             product,
             overrides(assignments, flags),
             capacity_w=capacity,

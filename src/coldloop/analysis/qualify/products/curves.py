@@ -42,10 +42,13 @@ def endurance(trace: Trace, step: int, from_s: float, zero_w: float, sign: int =
     return Curve.share(time_s, sign * response_w, from_s, end_s)
 
 
-def linearity(trace: Trace, shares: Sequence[float], may_hold_from: int | None = None) -> Curve:
+def linearity(
+    trace: Trace, shares: Sequence[float], longest_s: float = 120, may_hold_from: int | None = None
+) -> Curve:
     """Over-delivery: the 10 s mean less the line, in the last minute of each step.
 
-    `shares` are what the steps call for. From step `may_hold_from` only under-delivery counts.
+    `shares` are what the steps call for. A step that was held for more than `longest_s` counts
+    as ending then. From step `may_hold_from` only under-delivery counts.
     """
     marks_s = np.array(trace.marks_s) - trace.marks_s[0]
     time_s = instants(0.0, marks_s[-1] - SAMPLE_S)
@@ -60,7 +63,8 @@ def linearity(trace: Trace, shares: Sequence[float], may_hold_from: int | None =
         error = np.where(either_way, np.abs(error), np.where(called < 0, -error, error))
         return np.asarray(np.where(may_hold, np.minimum(error, 0), error))
 
-    return Curve(time_s, over, (step > 0) & (time_s >= marks_s[step + 1] - 60))
+    left_s = np.minimum(marks_s[step + 1], marks_s[step] + longest_s) - time_s
+    return Curve(time_s, over, (step > 0) & (left_s > 0) & (left_s <= 60))
 
 
 def integral(time_s: Floats, values: Floats, from_s: float) -> Floats:

@@ -9,14 +9,18 @@ from coldloop.analysis.qualify.trace import SAMPLE_S, Trace
 from coldloop.control.snapshot import Floats
 
 _FULL_S = 1.3
-_SHORT_S, _LONG_S = 5.0, 30.0
+_SHORT_S, _LONG_S, _REST_S = 5.0, 30.0, 900.0
 _SECOND_HAND = "The limit is from a summary of the operators' requirements."
 _DIP = Step(49.65, 35)
-_EVENTS = Steps("events", (Step(50, 60, least_s=10), _DIP, Step(50, 900), _DIP, Step(50, 60)))
+_EVENTS = Steps("events", (Step(50, 60, least_s=10), _DIP, Step(50, _REST_S), _DIP, Step(50, 60)))
 
 
 def _delivery(trace: Trace, step: int = 1) -> Curve:
     return Curve.share(*change(trace, step, 10), _FULL_S, _FULL_S + _SHORT_S)
+
+
+def _ready_again(trace: Trace) -> Curve | None:
+    return _delivery(trace, 3) if length_s(trace, 2) <= _REST_S + 2 * trace.interval_s else None
 
 
 def _support(trace: Trace) -> Curve:
@@ -53,7 +57,7 @@ NORDIC_FFR = Product(
             lambda t: Curve.share(*change(t, 1, 60), 0, 60), high=120, indicative=_SECOND_HAND,
         ),
         Rule("recovery", "Largest rebound", (_EVENTS,), _rebound, high=25, indicative=_SECOND_HAND),
-        Rule("ready", "Speed, 15 min later", (_EVENTS,), lambda t: _delivery(t, 3), low=100),
+        Rule("ready", "Speed, 15 min later", (_EVENTS,), _ready_again, low=100),
     ),
     "the accuracy of the trigger, and the wait before recovery after short support",
     log_interval_s=0.1,

@@ -34,10 +34,10 @@ _FAST = 0.24
 _GRACE_S = 60 + 900
 
 
-def _linearity_rule(levels_hz: list[float], line: Line, may_hold_from: int | None = None) -> Rule:
+def _linearity_rule(levels_hz: list[float], line: Line, **leeway: int) -> Rule:
     test = Steps("linearity", tuple(Step(round(level_hz, 2), 120) for level_hz in levels_hz))
     shares = np.interp(levels_hz, *line).round(6).tolist()
-    curve = partial(linearity, shares=shares, may_hold_from=may_hold_from)
+    curve = partial(linearity, shares=shares, **leeway)
     return Rule("R11", "Linearity: over-delivery at each step", (test,), curve, -5, 10)
 
 
@@ -100,7 +100,7 @@ def _fcr_n() -> Product:
             steady_up,
             steady_down,
             *SineTests(50.0, 300, volume_mw=600, band_hz=0.1, derating=0.9).rules,
-            _linearity_rule(levels_hz, _N_LINE),
+            _linearity_rule(levels_hz, _N_LINE, longest_s=300),
             lasts_up,
             lasts_down,
         ),
