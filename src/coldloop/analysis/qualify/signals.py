@@ -76,7 +76,11 @@ class Steps(Signal):
             for starts_s in later:
                 following = starts_s[starts_s.searchsorted(marks_s[-1], side="right") :]
                 marks_s.append(following[0] if len(following) else math.nan)
-            marks_s.append(min(marks_s[-1] + self.steps[-1].lasts_s, trace.time_s[-1]))
+            # Nothing marks the end of a staircase, so its last step is as long as the one before.
+            last_s = self.steps[-1].lasts_s
+            if last_s == self.steps[-2].lasts_s:
+                last_s = max(last_s, marks_s[-1] - marks_s[-2])
+            marks_s.append(min(marks_s[-1] + last_s, trace.time_s[-1]))
             if np.all(np.diff(marks_s) >= least_s):
                 found = trace.cut(tuple(map(float, marks_s)))
                 if self._matches(found, slack_s):
