@@ -97,6 +97,7 @@ class Controller:
             request.value if request and fresh else None,
             fridges,
             *standing,
+            self._limits.min_on_s,
             self._limits.min_off_s,
             self.setup.until_restored,
         )

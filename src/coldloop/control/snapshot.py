@@ -83,6 +83,8 @@ class Snapshot(_ReadOnly):
     """Shed fridges whose minimum off time is over. Any other waits for it after a restore."""
     spare_s: Floats
     """How long each could be, or stay, shed before the guard would take it back."""
+    min_on_s: float
+    """How long a compressor runs before it may be shed."""
     min_off_s: float
     """How long a shed lasts at the least."""
     until_restored: bool

@@ -1,0 +1,45 @@
+"""The law of Vrettos, Ziras and Andersson (2016) on plugs."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from coldloop.control.laws import vrettos as law
+from coldloop.control.policies.decentralised import Decentralised, DecentralisedSettings, Thermal
+from coldloop.control.snapshot import Flags, Floats, Snapshot
+
+
+class VrettosSettings(DecentralisedSettings):
+    """Fridges switch at random, allowing for lockouts, and the band moves with the energy asked."""
+
+    gain_per_s: Annotated[float, Field(ge=0, le=0.01)] = 0.5e-4
+    """The corrective temperature gain."""
+
+
+class Vrettos(Decentralised):
+    """The lockouts are the guard's. Plugs report too seldom to show a surge, so none is assumed."""
+
+    settings_model = VrettosSettings
+    settings: VrettosSettings
+
+    def begin(self, thermal: Thermal, snapshot: Snapshot) -> None:
+        locks_s = {"lock_on_s": snapshot.min_on_s, "lock_off_s": snapshot.min_off_s}
+        design = law.design(self.settings.step_s, **thermal._asdict(), **locks_s)
+        self._design = design._replace(gain_per_s=self.settings.gain_per_s)
+        self._estimate, self._pending = law.Estimate(), law.nothing_pending(design)
+        self._limits_c = np.array([thermal.lower_c, thermal.upper_c]).T
+
+    def step(
+        self, running: Flags, locked: Flags, temperature_c: Floats, change: float, chances: Floats
+    ) -> list[bool]:
+        design, wanted = self._design, running.tolist()
+        order, self._estimate = law.broadcast(
+            design, self._estimate, self._pending, change * design.duty
+        )
+        for fridge, limits_c in enumerate(self._limits_c):
+            limits_c += law.shift(order, locked[fridge])
+            if not locked[fridge]:
+                state = (running[fridge], temperature_c[fridge], *limits_c, chances[fridge])
+                wanted[fridge] = law.switch(order, *state)
+        return list(wanted)
