@@ -104,7 +104,7 @@ async def test_a_frozen_process_loses_its_leases_and_takes_no_old_reading_for_ne
 @pytest.mark.parametrize("bench", ["syslab-wire"], indirect=True)
 async def test_a_pulled_stick(bench):
     await shedding(bench)
-    bench.emulators["deconz"].unplug()
+    bench.emulators["znp"].unplug()
     await all_come_back(bench, LEASE_S)
 
 

@@ -1,7 +1,8 @@
 """Lab time: monotonic seconds since the run began."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 
 class Clock:
@@ -18,6 +19,13 @@ class Clock:
 
     def now(self) -> float:
         return (self._loop.time() - self._origin) * self.speed
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave out of lab time some work that blocks the loop, before the experiment begins."""
+        began = self._loop.time()
+        yield
+        self._origin += self._loop.time() - began
 
     async def sleep(self, duration_s: float) -> None:
         await asyncio.sleep(duration_s / self.speed)

@@ -250,5 +250,6 @@ class ControlLoop:
 async def keep_writing(recorder: Recorder, period_s: float = 0.25) -> None:
     """On the wall clock the disk gets a thread, so that it never holds up a cycle."""
     while True:
-        await asyncio.to_thread(recorder.write, recorder.take())
+        writing = asyncio.get_running_loop().run_in_executor(None, recorder.write, recorder.take())
+        await asyncio.shield(writing)  # a batch that has been taken must be written
         await asyncio.sleep(period_s)

@@ -71,7 +71,8 @@ class _Trial:
             sum(spec.rated_w or 0 for spec in site.fridges) > config.grid.battery_w
         ):
             raise InputError("grid.battery_w: raise it to at least the sum of the fridges' ratings")
-        wire.make_emulators(site.devices, site.lab, clock, Path())
+        with tempfile.TemporaryDirectory() as scratch:
+            wire.make_emulators(site.devices, site.lab, clock, Path(scratch))
         drivers = Links(site.real, clock, lambda reading: None).driver_of
         if problems := unfit(config, drivers, needs_timers=self.arm):
             raise InputError("\n".join(f"{name}: {text}" for name, text in problems[:20]))
@@ -183,7 +184,8 @@ class _Trial:
             emulators = wire.make_emulators(site.devices, site.lab, clock, self._scratch)
             devices = await stack.enter_async_context(wire.serving(site.devices, emulators))
             loop.recorder.set_meta("devices", [_entry(device) for device in devices])
-            links = Links(devices, clock, loop.publish, self._driver)
+            with clock.paused():  # a driver may take seconds to import its library
+                links = Links(devices, clock, loop.publish, self._driver)
             loop.attach(devices, links, clock, virtual=not self.speed)
             await stack.enter_async_context(links.running(functools.partial(loop.event, "link")))
             if self.speed:

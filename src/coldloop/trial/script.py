@@ -10,6 +10,9 @@ from coldloop.trial.config import ScriptSettings
 
 _STEADY_S = 20.0
 """How long every device must have worked before the breaker opens: a battery needs to settle."""
+_CONNECT_S = 120.0
+"""From the observation to the script at the least: time for any link to come up, so that a trial
+over a wire meets its fridges in the same state as one in-process."""
 _LONGEST_RELEASE_S = 1200.0
 """Time for the longest minimum off time and the restart queue. A dead plug never confirms."""
 
@@ -25,7 +28,7 @@ class Script:
         self.start_s = self.released_s = math.inf
         self._settings = settings
         self._control_end_s = min(settings.control_at_s + settings.control_for_s, played_for_s)
-        self._ready_since_s = math.inf
+        self._ready_since_s = self._connected_s = math.inf
         self.observe(slice(None), 0.0)
 
     def observe(self, fridges: slice, time_s: float) -> None:
@@ -65,9 +68,11 @@ class Script:
         count = len(fridges.off_time_s[self._watched])
         needed = math.ceil(settings.known_share * count)
         known = int(np.isfinite(fridges.off_time_s[self._watched]).sum())
-        self.observed |= snapshot.time_s >= (
-            self._earliest_s if known >= needed else self._latest_s
-        )
+        if not self.observed:
+            self.observed = snapshot.time_s >= (
+                self._earliest_s if known >= needed else self._latest_s
+            )
+            self._connected_s = next_s + _CONNECT_S
         if not self.observed:
             self.waiting = (
                 f"a whole cycle of each fridge: {known} of {count} known, {needed} needed"
@@ -77,7 +82,7 @@ class Script:
         else:
             self.waiting = not_ready or ""
         self._ready_since_s = math.inf if self.waiting else min(self._ready_since_s, next_s)
-        if next_s >= self._ready_since_s + _STEADY_S:
+        if next_s >= max(self._ready_since_s + _STEADY_S, self._connected_s):
             self.phase, self.start_s = Phase.ISLAND, next_s
 
     def _control(self, snapshot: Snapshot, next_s: float) -> None:

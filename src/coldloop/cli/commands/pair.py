@@ -29,6 +29,7 @@ def pair(
     from coldloop.settings import load_config
     from coldloop.trial import bench
     from coldloop.trial.config import TrialConfig
+    from coldloop.trial.site import real_devices
 
     settings = load_config(TrialConfig, config, overrides(assignments, {}))
     warn(f"Put each device into pairing mode within {seconds:g} s.")
@@ -37,6 +38,9 @@ def pair(
         devices = [{"role": role, "address": at, "profile": profile} for role, at, profile in found]
         return print_json({"devices": devices})
     say(f"# {len(found)} devices. Put each line under the [[fridge]] that the device belongs to.")
+    known = {device.address: device.name for device in real_devices(settings)}
     for role, address, profile in found:
-        say(f"{role} = {{ address = {json.dumps(str(address))}, profile = {json.dumps(profile)} }}")
+        entry = f"address = {json.dumps(str(address))}, profile = {json.dumps(profile)}"
+        remark = f"  # already {json.dumps(known[address])}" if address in known else ""
+        say(f"{role} = {{ {entry} }}{remark}")
     return None

@@ -30,8 +30,8 @@ def release(
     settings = load_config(TrialConfig, config, overrides(assignments, {}))
     failures = asyncio.run(bench.release(settings, timeout, warn))
     failed = [name for name, failure in failures.items() if failure]
-    for name in failed:
-        warn(f"{name} may still be off: {failures[name]}")
+    for why in dict.fromkeys(filter(None, failures.values())):
+        warn(f"{', '.join(name for name in failed if failures[name] == why)} may be off: {why}")
     if as_json:
         print_json(
             {"released": [name for name in failures if not failures[name]], "failed": failed}
