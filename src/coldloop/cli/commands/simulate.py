@@ -51,7 +51,9 @@ def simulate(
     changes |= log.log_flags(
         None, column, unit, timezone, day_first, period, hold, nominal, table="signal"
     )
-    study = load_study(config, changes | ({"controller.name": controller} if controller else {}))
+    study = load_study(config, changes)
+    if controller:
+        study = load_study(study, {"controller.name": controller})
     found: dict[str, Any]
     rows: list[Any]
     with (
