@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import coldloop
-from benchmarks.off_time_simulated import errors_pct
+from coldloop.analysis.papers.lakshmanan import off_time_errors_pct
 from coldloop.control.controller import Phase
 from coldloop.errors import InputError
 from coldloop.trial.recorded import RecordedTrial
@@ -46,8 +46,8 @@ def test_the_same_seed_gives_the_same_record(result, tmp_path):
     assert not readings[0].equals(readings[2])
 
 
-def test_the_predicted_off_time_is_within_5_percent(tmp_path):
-    errors = errors_pct(seed=1, hours=5)
+def test_the_predicted_off_time_is_within_5_percent():
+    errors = off_time_errors_pct(seed=1, hours=5)
     assert len(errors) > 100
     assert pd.Series(errors).median() <= 5
 

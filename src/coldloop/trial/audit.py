@@ -58,6 +58,17 @@ def audit(
     return found
 
 
+def audit_floor(states: Iterable[State], floor_c: float, until_s: float) -> list[Violation]:
+    """Each time that a fridge which we had held back above its floor was then cooled through it."""
+    found, ours = [], False
+    for state in states:
+        if ours and state.temperature_c < floor_c and state.time_s <= until_s:
+            detail = f"{state.temperature_c:.2f} °C; the floor is {floor_c:.2f} °C"
+            found.append(Violation(state.time_s, state.fridge, "temperature", detail))
+        ours = (ours or state.held_back) and state.temperature_c >= floor_c
+    return found
+
+
 def states_from_readings(spec: FridgeSpec, readings: Iterable[Reading]) -> Iterator[State]:
     """A real fridge's states, as far as its readings show them."""
     state = State(-math.inf, spec.name, math.nan, False, True, False)

@@ -1,13 +1,24 @@
 """What the profiles alone say against a bench."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from coldloop.control.site import METER, plug_of
-from coldloop.devices import Driver, Quantity
+from coldloop.devices import Device, Driver, Quantity
 from coldloop.trial.config import TrialConfig
 
 COARSEST_STEP_HZ = 0.01
 """In 0.1 Hz steps a meter looks frozen, and an island's drift takes many seconds to show."""
+
+
+def absent_ports(devices: Iterable[Device]) -> list[tuple[str, str]]:
+    """Pairs of a serial port that is not there and the remedy."""
+    ports = {device.address.path: device.name for device in devices if not device.address.host}
+    return [
+        (port, f"no such serial port for {name}; plug it in, or correct the address")
+        for port, name in ports.items()
+        if not Path(port).exists()
+    ]
 
 
 def unfit(

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import dataclasses
 import functools
+import gc
 import tempfile
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
@@ -24,7 +25,7 @@ from coldloop.trial.links import Links, describe, installed_driver
 from coldloop.trial.metrics import TrialResult, measure
 from coldloop.trial.operator import Operator
 from coldloop.trial.playback import Logs, PlaybackDriver, load_logs
-from coldloop.trial.preflight import unfit
+from coldloop.trial.preflight import absent_ports, unfit
 from coldloop.trial.recorded import RecordedTrial
 from coldloop.trial.site import PLAYED, SIMULATED, build_site
 from coldloop.trial.state import Memory, hold
@@ -73,9 +74,14 @@ class _Trial:
             raise InputError("grid.battery_w: raise it to at least the sum of the fridges' ratings")
         with tempfile.TemporaryDirectory() as scratch:
             wire.make_emulators(site.devices, site.lab, clock, Path(scratch))
-        drivers = Links(site.real, clock, lambda reading: None).driver_of
-        if problems := unfit(config, drivers, needs_timers=self.arm):
-            raise InputError("\n".join(f"{name}: {text}" for name, text in problems[:20]))
+        problems = absent_ports(site.real)
+        try:
+            drivers = Links(site.real, clock, lambda reading: None).driver_of
+            problems += unfit(config, drivers, needs_timers=self.arm)
+        except InputError as error:
+            raise InputError("\n".join([str(error), *map(": ".join, problems)])) from None
+        if problems:
+            raise InputError("\n".join(map(": ".join, problems[:20])))
 
     def run(self, out: str | Path, label: str) -> Path:
         config, site = self.config, self.site
@@ -189,6 +195,8 @@ class _Trial:
             loop.attach(devices, links, clock, virtual=not self.speed)
             await stack.enter_async_context(links.running(functools.partial(loop.event, "link")))
             if self.speed:
+                gc.freeze()  # or a full collection among thousands of devices holds up a cycle
+                stack.callback(gc.unfreeze)
                 for chore in (keep_writing(loop.recorder), self._keep_models(clock)):
                     stack.callback(asyncio.create_task(chore).cancel)
             try:

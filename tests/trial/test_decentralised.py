@@ -1,0 +1,47 @@
+"""The published laws on plugs, with the fridges' own thermostats set cold."""
+
+import pytest
+
+from coldloop.trial.recorded import RecordedTrial
+from coldloop.trial.run import run_trial
+from tests.trial.support import config
+
+LEAD_IN_S, DISTURBED_S = 2700, 400
+SMALL = {
+    "lab.fleet.count": 16,
+    "lab.fleet.capacity_wh_per_k": [1.2, 1.8],
+    "lab.fleet.doors_per_day": 0,
+    "lab.island.droop_w_per_hz": 3000,
+    "script.disturb_at_s": LEAD_IN_S + 100,
+    "script.disturb_for_s": DISTURBED_S,
+    "script.control_for_s": LEAD_IN_S + 100 + DISTURBED_S,
+    "script.settle_s": 0,
+}
+
+
+def power_w_while_disturbed(policy, folder, lead_in_s):
+    own = {"policy.name": policy, f"policy.{policy}.lead_in_s": lead_in_s}
+    result = run_trial(config("decentralised", SMALL, own), folder)
+    run = RecordedTrial(result.run_dir)
+    began_s = run.script_start_s + SMALL["script.disturb_at_s"]
+    during = f"{began_s + 60} < time_s < {began_s + DISTURBED_S}"
+    assert result.violations == []
+    assert 2.5 < run.frame("truth").query(during)["temperature_c"].min()
+    return run.frame("gauges").query(f"name == 'fridges_w' and {during}")["value"].mean()
+
+
+@pytest.mark.parametrize("policy", ["tindemans", "vrettos"])
+def test_the_law_keeps_the_band_and_answers_a_low_frequency(policy, tmp_path):
+    thermostat_only_w = power_w_while_disturbed(policy, tmp_path, lead_in_s=10**6)
+    assert power_w_while_disturbed(policy, tmp_path, LEAD_IN_S) < 0.85 * thermostat_only_w
+
+
+def test_the_guard_holds_the_floor_against_a_band_that_is_below_it(tmp_path):
+    too_cold = {"policy.tindemans.band_c": [1.0, 5.0], "guard.floor_c": 3}
+    result = run_trial(config("decentralised", SMALL, too_cold), tmp_path)
+    run = RecordedTrial(result.run_dir)
+    late = f"{run.script_start_s + LEAD_IN_S} < time_s < {run.phase_starts_s['release']}"
+    assert run.frame("truth").query(late)["temperature_c"].min() >= 3
+    assert "it is at its lower limit" in set(run.frame("decisions")["reason"])
+    assert "not set colder" in " ".join(run.frame("events")["detail"])
+    assert result.violations == []
