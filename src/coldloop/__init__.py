@@ -1,7 +1,6 @@
 """Grid frequency control with thermostatic loads.
 
-The names here, with those of `coldloop.control` and `coldloop.devices`, are the public API. They
-are loaded on first use, so that the command line starts quickly.
+docs/python.md lists the public API. Names load on first use, so the command line starts quickly.
 """
 
 from importlib import import_module
@@ -10,7 +9,14 @@ from typing import TYPE_CHECKING, Any
 from coldloop.errors import ColdloopError, DeviceError, InputError
 
 if TYPE_CHECKING:
+    from coldloop.analysis.papers.table import reproduce
+    from coldloop.analysis.qualify.run import qualify
+    from coldloop.analysis.replay import replay
+    from coldloop.analysis.study_compare import compare
+    from coldloop.analysis.study_delays import delay_map
     from coldloop.api import open_run, run
+    from coldloop.fleet.simulation import respond, simulate
+    from coldloop.fleet.sweep.run import sweep
     from coldloop.records.logs import LogSettings, read_log
 
 _HOMES = {
@@ -18,6 +24,14 @@ _HOMES = {
     "open_run": "coldloop.api",
     "read_log": "coldloop.records.logs",
     "LogSettings": "coldloop.records.logs",
+    "replay": "coldloop.analysis.replay",
+    "simulate": "coldloop.fleet.simulation",
+    "respond": "coldloop.fleet.simulation",
+    "compare": "coldloop.analysis.study_compare",
+    "delay_map": "coldloop.analysis.study_delays",
+    "sweep": "coldloop.fleet.sweep.run",
+    "qualify": "coldloop.analysis.qualify.run",
+    "reproduce": "coldloop.analysis.papers.table",
 }
 
 __all__ = [
@@ -25,9 +39,17 @@ __all__ = [
     "DeviceError",
     "InputError",
     "LogSettings",
+    "compare",
+    "delay_map",
     "open_run",
+    "qualify",
     "read_log",
+    "replay",
+    "reproduce",
+    "respond",
     "run",
+    "simulate",
+    "sweep",
 ]
 
 

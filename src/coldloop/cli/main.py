@@ -2,15 +2,21 @@
 
 import functools
 import importlib
-import pkgutil
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
-from coldloop.cli import commands
-from coldloop.cli.output import warn
+from coldloop.cli.output import say, warn
 from coldloop.errors import ColdloopError, InputError
+
+COMMANDS = (
+    *("run", "init", "report", "export"),
+    *("check", "probe", "pair", "release", "emulate"),
+    *("inspect", "replay"),
+    *("simulate", "compare", "sweep", "qualify", "reproduce"),
+)
+"""In the order of --help. Each is the function of its name in the module of its name."""
 
 app = typer.Typer(
     add_completion=False,
@@ -21,8 +27,20 @@ app = typer.Typer(
 )
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"coldloop {version('coldloop')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _main() -> None:
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Grid frequency control with fridges. Start with: coldloop run syslab"""
 
 
@@ -38,6 +56,6 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    _command = getattr(importlib.import_module(f"{commands.__name__}.{_module.name}"), _module.name)
-    app.command()(_with_exit_status(_command))
+for _name in COMMANDS:
+    _module = importlib.import_module(f"coldloop.cli.commands.{_name}")
+    app.command()(_with_exit_status(getattr(_module, _name)))
