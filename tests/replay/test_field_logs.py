@@ -58,6 +58,11 @@ def test_a_60_hz_log_sheds_below_60_hz_and_a_logged_temperature_is_used(against)
     assert (readings.min(), readings.max()) == pytest.approx((2, 5), abs=0.2)
 
 
+def test_a_policy_with_nothing_to_do_says_why(against):
+    result = against(MIDNIGHT + RUNNING, {"policy.name": "reserve"})
+    assert any("nothing is requested" in note for note in result.notes)
+
+
 def test_nothing_is_shed_before_the_controller_has_seen_a_cycle(against):
     assert against(MIDNIGHT + timedelta(seconds=300)).sheds == []
 

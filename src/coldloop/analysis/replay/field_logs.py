@@ -29,6 +29,7 @@ _CHANGEABLE = (
     *("lab.fleet", "lab.links", "lab.sensors"),
 )
 _MOST_SAMPLES = 10_000
+_MOST_WARNINGS = 5
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Trace:
         self.names: Sequence[str] = ()
         self.thresholds_hz: Mapping[str, float] = {}
         self.decisions = 0
+        self.warnings: list[str] = []
         self.sheds: list[Shed] = []
         self.running: list[Flags] = []
         self.trusted: list[Flags] = []
@@ -87,6 +89,9 @@ class Trace:
         self.names, self.thresholds_hz = fridges.names, status.thresholds_hz
         if self._rulings:
             self._follow_sheds(time_s, snapshot.confirmed_off, snapshot.held)
+        for kind, detail in status.events:
+            if kind in ("warning", "log") and detail not in self.warnings:
+                self.warnings.append(detail)
         self.decisions += len(status.rulings)
         for fridge, action, _, verdict, reason in status.rulings:
             if verdict is not Verdict.REFUSED:
@@ -230,6 +235,7 @@ def caveats(played: Played, recordings: Sequence[Recording]) -> list[str]:
             f"The frequency's lowest is {lowest_hz:.3f} Hz, and the policy {config.policy.name} "
             f"acts below {highest_hz:g} Hz; --policy and --set change that."
         )
+    notes += [f"While playing: {warning}." for warning in trace.warnings[:_MOST_WARNINGS]]
     if trial.violations:
         notes.append(f"Modelled fridges passed a limit {len(trial.violations)} times.")
     if trial.stopped_by:
