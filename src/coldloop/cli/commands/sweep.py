@@ -1,0 +1,64 @@
+"""coldloop sweep"""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed, overrides
+from coldloop.cli.output import print_json, print_table, progress, say, warn
+
+_MOST_ROWS = 50
+
+
+def sweep(
+    config: ConfigName,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler: tcp://HOST:8786.")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="How many local processes; by default one a core.")
+    ] = None,
+    fresh: Annotated[bool, Option("--fresh", help="Run finished cases again.")] = False,
+    seed: Seed = None,
+    out: Out = DEFAULT_OUT,
+    assignments: Assignments = None,
+    as_json: Json = False,
+) -> None:
+    """Run a grid of simulated trials or studies, here or on a cluster.
+
+    Finished cases are kept under --out, so the same command resumes an interrupted sweep. A study
+    given as CONFIG is split over the workers. The exit status is 1 if a case failed.
+
+    Example: coldloop sweep sweep-syslab --set repeats=3
+    """
+    from coldloop.analysis.sweep_report import caveats, summary_table, write_sweep_report
+    from coldloop.fleet.sweep.run import sweep as run_sweep
+
+    changes = overrides(assignments, {"seed": seed})
+    try:
+        with progress("Sweeping") as done:
+            table = run_sweep(
+                config,
+                changes,
+                out=out,
+                scheduler=scheduler,
+                workers=workers,
+                fresh=fresh,
+                progress=done,
+            )
+    except KeyboardInterrupt:
+        warn("Interrupted. Finished cases are kept: the same command, without --fresh, resumes.")
+        raise Exit(130) from None
+    report = write_sweep_report(table)
+    csv = report.with_name("cases.csv")
+    for text in caveats(table):
+        warn(text)
+    if as_json:
+        print_json({"cases": table.to_dict("records"), "csv": csv, "report": report})
+    else:
+        print_table(*summary_table(table, _MOST_ROWS))
+        if len(table) > _MOST_ROWS:
+            say(f"and {len(table) - _MOST_ROWS:,} more")
+        say(f"\nTable:  {csv}\nReport: {report}")
+    if (table["status"] == "failed").any():
+        raise Exit(1)

@@ -1,0 +1,93 @@
+"""A sweep's config file: a base config, and the values that its keys take."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from coldloop.settings import Config, check, config_kind, find_config, load_config
+
+MOST_CASES = 10_000
+
+
+class Sweep(Config):
+    """Every combination of some values. `seed`, if given, replaces the base's."""
+
+    kind: Literal["sweep"] = "sweep"
+    base: Annotated[str, Field(min_length=1)]
+    """A trial or a study: a file beside this one, a path or a bundled name."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Dotted keys of the base, with the value that they have in every case."""
+    vary: dict[str, Any] = Field(default_factory=dict)
+    """Dotted keys of the base, each with an array of values."""
+    repeats: Annotated[int, Field(ge=1)] = 1
+    """How often each combination runs, each time with the next seed."""
+    series: bool = False
+    """Whether each study's time series is kept, beside its figures."""
+
+    @field_validator("set", "vary")
+    @classmethod
+    def _by_dotted_key(cls, table: dict[str, Any]) -> dict[str, Any]:
+        pairs = list(_dotted(table))
+        if len(flat := dict(pairs)) < len(pairs):
+            raise ValueError("a key is there twice, with and without quotes; remove one")
+        return flat
+
+    @model_validator(mode="after")
+    def _is_a_grid(self) -> Self:
+        for key, values in self.vary.items():
+            if not isinstance(values, list | tuple) or not values:
+                raise ValueError(f"vary.{key}: give an array, such as [1, 2], or move it to [set]")
+            if len({repr(value) for value in values}) < len(values):
+                raise ValueError(f"vary.{key}: a value is there twice; remove one")
+            if key in self.set:
+                raise ValueError(f"{key} is in both [set] and [vary]; remove one")
+        if "seed" in self.vary and self.repeats > 1:
+            raise ValueError("repeats already varies the seed; remove it, or vary.seed")
+        if (count := self.repeats * math.prod(map(len, self.vary.values()))) > MOST_CASES:
+            raise ValueError(
+                f"{count:,} cases, and the limit is {MOST_CASES:,}; list fewer values, lower "
+                "repeats or split the sweep"
+            )
+        return self
+
+    def combinations(self) -> Iterator[dict[str, Any]]:
+        """The last key changes fastest."""
+        for values in itertools.product(*self.vary.values()):
+            yield dict(zip(self.vary, values, strict=True))
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads a dotted key that has no quotes as nested tables."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def load_sweep(config: str | Path, overrides: Mapping[str, Any] = {}) -> Sweep:
+    """A trial or a study is a sweep of one case. An override of a base's key holds in all cases."""
+    path, kind = find_config(config), config_kind(config)
+    if kind in ("trial", "study"):
+        alone = kind == "study" and not any(key.startswith("vary") for key in overrides)
+        given = Sweep(base=str(path.absolute()), series=alone)
+    else:
+        given = load_config(Sweep, path)
+    table = given.model_dump(exclude={"seed"})
+    fixed, varied = table["set"], table["vary"]
+    if "seed" in given.model_fields_set and "seed" not in varied:
+        fixed.setdefault("seed", given.seed)
+    for dotted, value in _dotted(overrides):
+        if dotted in ("base", "repeats", "series", "description"):
+            table[dotted] = value
+        elif dotted.startswith("vary."):
+            fixed.pop(key := dotted.removeprefix("vary."), None)
+            varied[key] = value
+        else:
+            varied.pop(key := dotted.removeprefix("set."), None)
+            fixed[key] = value
+    return check(Sweep, table, str(path))
