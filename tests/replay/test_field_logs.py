@@ -9,6 +9,7 @@ import pytest
 
 import coldloop
 from coldloop.analysis.replay import replay
+from coldloop.analysis.replay.timeline import BEGINS_S
 from coldloop.fleet.config import load_study
 from coldloop.fleet.population import draw
 from tests.replay.support import MIDNIGHT, REST_S, RUN_S, cycling, dip_log, fridge_log, write_log
@@ -56,6 +57,11 @@ def test_a_60_hz_log_sheds_below_60_hz_and_a_logged_temperature_is_used(against)
     assert replay(result.run_dir, out=result.run_dir).identical
     readings = coldloop.open_run(result.run_dir).series("temperature")["a.thermometer"]
     assert (readings.min(), readings.max()) == pytest.approx((2, 5), abs=0.2)
+
+
+def test_control_begins_with_the_logs(against):
+    run = coldloop.open_run(against(MIDNIGHT + RESTING).run_dir)
+    assert run.meta["script_start_s"] == pytest.approx(BEGINS_S, abs=1)
 
 
 def test_a_policy_with_nothing_to_do_says_why(against):

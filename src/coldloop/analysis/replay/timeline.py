@@ -15,7 +15,7 @@ from coldloop.trial.playback import Signal
 
 LEAD_IN_S = 6 * 3600.0
 """For so long before the replay, the controller watches the fridges and learns their cycles."""
-BEGINS_S = LEAD_IN_S + 42
+BEGINS_S = LEAD_IN_S + 140
 """The lab time at which the replay begins. The script takes the extra seconds to get ready."""
 _DAY_S = 86400.0
 
