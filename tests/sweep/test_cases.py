@@ -30,6 +30,12 @@ def test_a_table_as_a_value_is_not_shared_between_cases(write):
     assert cases[0].values["reserve"] == {"share": 0.1}
 
 
+def test_a_sweep_that_lacks_its_kind_is_not_taken_for_a_trial(tmp_path):
+    (tmp_path / "mine.toml").write_text('base = "syslab"')
+    with pytest.raises(InputError, match='takes kind = "sweep"'):
+        load_sweep(tmp_path / "mine.toml")
+
+
 def test_the_bundled_sweeps_are_valid():
     names = [name for name in bundled_configs() if config_kind(name) == "sweep"]
     assert names

@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+from concurrent.futures import wait
 
 import pandas as pd
 import pytest
@@ -11,7 +12,7 @@ from distributed import LocalCluster
 from coldloop import ColdloopError
 from coldloop.fleet.batch import BATCH
 from coldloop.fleet.simulation import simulate
-from coldloop.fleet.sweep import workers
+from coldloop.fleet.sweep import run, workers
 from coldloop.fleet.sweep.run import sweep
 
 FOLLOWING = {"hours": 0.2, "signal.kind": "frequency", "signal.path": "grid.csv"}
@@ -82,6 +83,26 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(
     monkeypatch.setattr(workers, "_VERSION", "0.0.1")
     with pytest.raises(ColdloopError, match=r"has coldloop .*; install 0\.0\.1 there"):
         sweep("tindemans", {"devices": 1}, scheduler=address)
+
+
+def test_a_sweep_waits_for_workers_but_not_for_a_dead_scheduler(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(workers, "CONNECT_S", 15)
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host=127.0.0.1"]
+    command += ["--port=0", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as scheduler:
+
+        def kill_and_wait(*arguments):
+            scheduler.kill()
+            return wait(*arguments)
+
+        try:
+            address = next(line for line in scheduler.stderr if "Scheduler at" in line).split()[-1]
+            monkeypatch.setattr(run, "wait", kill_and_wait)
+            with pytest.raises(ColdloopError, match="lost the Dask scheduler"):
+                sweep("tindemans", {"devices": 1}, out=tmp_path, scheduler=address)
+        finally:
+            scheduler.kill()
+    assert "has no workers yet" in caplog.text
 
 
 def test_a_scheduler_that_is_not_there(cli, monkeypatch):

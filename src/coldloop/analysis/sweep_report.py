@@ -105,8 +105,7 @@ def _plot_against(page: Page, table: pd.DataFrame, key: str, colour_key: str | N
                 panel.plot(y.groupby(at).mean(), "-" if numeric else ":_", c=colour, label=label)
             panel.set(title=_FIGURES[name][0], xlabel=key)
             _mark_values(panel, values.unique() if numeric else names.to_numpy(), numeric)
-            if name == "stable":
-                panel.set_yticks([0, 1], ["no", "yes"])
+            _scale_figure(panel, name)
         for spare in axes[len(figures) :]:
             spare.set_visible(False)
         if groups:
@@ -115,6 +114,18 @@ def _plot_against(page: Page, table: pd.DataFrame, key: str, colour_key: str | N
             axes[0].figure.legend(
                 lines, labels, title=colour_key, loc="outside upper center", ncols=len(groups)
             )
+
+
+def _scale_figure(panel: Axes, name: str) -> None:
+    """Differences below a figure's last printed digit are not blown up to fill the panel."""
+    if name == "stable":
+        panel.set(yticks=[0, 1], yticklabels=["no", "yes"], ylim=(-0.2, 1.2))
+        return
+    digit = 10.0 ** -int(_FIGURES[name][1].strip(".f"))
+    low, high = panel.dataLim.intervaly
+    if high - low < 2 * digit:
+        panel.set_ylim(low - digit * (2 if low else 0.1), high + 2 * digit)
+    panel.locator_params(axis="y", integer=digit == 1)
 
 
 def _mark_values(panel: Axes, values: Any, numeric: bool) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from coldloop.settings import Config, check, config_kind, find_config, load_config
+from coldloop.settings import Config, check, config_kind, find_config, load_config, read_toml
 
 MOST_CASES = 10_000
 
@@ -72,9 +72,9 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 def load_sweep(config: str | Path, overrides: Mapping[str, Any] = {}) -> Sweep:
     """A trial or a study is a sweep of one case. An override of a base's key holds in all cases."""
     path, kind = find_config(config), config_kind(config)
-    if kind in ("trial", "study"):
-        alone = kind == "study" and not any(key.startswith("vary") for key in overrides)
-        given = Sweep(base=str(path.absolute()), series=alone)
+    if kind in ("trial", "study") and "base" not in read_toml(path):
+        several = any(key.startswith(("vary", "repeats")) for key in overrides)
+        given = Sweep(base=str(path.absolute()), series=kind == "study" and not several)
     else:
         given = load_config(Sweep, path)
     table = given.model_dump(exclude={"seed"})

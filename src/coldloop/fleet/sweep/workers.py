@@ -1,5 +1,6 @@
 """Where cases run: processes on this machine, or a Dask cluster."""
 
+import asyncio
 import logging
 import multiprocessing
 import os
@@ -95,6 +96,7 @@ def _start(lifeline: Connection, scratch: str) -> None:
 def cluster(address: str) -> Iterator[Workers]:
     """The workers of the Dask scheduler at `address`."""
     client = _connect(address)
+    logging.getLogger("distributed.client").addFilter(_worth_showing)
     lost = ColdloopError(
         f"lost the Dask scheduler at {address}; finished cases are kept, so start it again and "
         "repeat the command"
@@ -120,6 +122,11 @@ def cluster(address: str) -> Iterator[Workers]:
         if not slots():
             logging.getLogger(__name__).warning("%s has no workers yet; waiting for one", address)
         yield Workers(client.get_executor(pure=False), slots, check)
+
+
+def _worth_showing(record: logging.LogRecord) -> bool:
+    """A client that is closed while it reconnects logs a long traceback about that."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
 def _connect(address: str) -> Any:
