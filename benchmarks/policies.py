@@ -168,6 +168,8 @@ def scale(policy: str, seed: int) -> Figures:
     return {"median cycle, ms": 1000 * np.median(costs_s), "longest, ms": 1000 * max(costs_s)}
 
 
+GOING_ON = {"script.until_restored": False, "script.control_for_s": 600}
+IDLE = {"script.disturb_w": 0, "policy.adaptive.trigger_below_hz": 10}
 STABLE = "restored in every trial, no violation"
 CASES: dict[str, list[tuple[str, str, int, Callable[[int], Figures]]]] = {
     "adaptive": [
@@ -181,12 +183,8 @@ CASES: dict[str, list[tuple[str, str, int, Callable[[int], Figures]]]] = {
         ("Three times the inertia", STABLE, 8, partial(restoration, {INERTIA: 56_500 * 3})),
         ("20 % packet loss", STABLE, 8, partial(restoration, {"lab.links.loss": 0.2})),
         ("Tracebase", STABLE, 8, partial(restoration, {"logs.fridges.path": str(TRACEBASE)})),
-        (
-            "Control goes on after nominal",
-            "none",
-            8,
-            partial(restoration, {"script.until_restored": False, "script.control_for_s": 600}),
-        ),
+        ("Control goes on after nominal", "none", 8, partial(restoration, GOING_ON)),
+        ("The same, undisturbed and never shed", "none", 8, partial(restoration, GOING_ON | IDLE)),
         ("A lasting overload", "at most one compressor beyond the overload", 8, overload),
     ],
     "reserve": [
@@ -216,7 +214,7 @@ def main() -> None:
         for (title, target, seeds, _), results in zip(cases, running, strict=True):
             figures = pd.DataFrame(results, dtype=float)
             table = figures.agg(["mean", "min", "max", "count"]).T
-            print(f"\n{title}, {seeds} seeds. Target: {target}")
+            print(f"\n{title}, seeds 1 to {seeds}. Target: {target}")
             print(table.to_string(float_format="{:.5g}".format), flush=True)
 
 
