@@ -24,7 +24,7 @@ def main():
         for name, difference in differences.items():
             trend = 10 * np.polyfit(difference.index, difference, 1)[0]
             print(f"{controller:10} {name:16} {difference.abs().max():.4f}  {trend:+.4f}")
-    print("Target: no trend beyond the daily scatter")
+    print("Target: under 0.1 % and 0.01 C; the runs also part by chance")
 
 
 if __name__ == "__main__":

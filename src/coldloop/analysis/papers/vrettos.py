@@ -46,7 +46,7 @@ def _day_rows(kind: str, study: Study, seed: int, progress: Progress | None) -> 
     names = [*published, "vrettos-calibrated"] if kind == _BIASED else list(published)
     table = compare(study, names, {"seed": seed}, progress=progress).table
     mape, proposed = table["reserve_mape_pct"], table.iloc[0]
-    source = f"on {proposed['signal']}, as the paper's Swiss days are not public"
+    source = f"on {proposed['signal']}, in place of the paper's Swiss days"
     found = []
     for name in names:
         if name.startswith("simple"):
