@@ -58,15 +58,20 @@ class _Fleet:
         return Totals.of(self._batch, self._sums, self._traces)
 
 
-def run(study: Study, grid: Grid, progress: Progress | None) -> Result:
-    """The result describes the first area's fleet, with the grid's columns and figures added."""
-    nominal_hz = study.signal.nominal_hz or 50.0
+def ticks_of(study: Study) -> int:
+    """How many steps the grid takes. A study that is too large is refused."""
     ticks = len(step_times_s(study, 1 / 6)) * round(study.step_s / TICK_S)
     if ticks > MAX_STEPS or study.devices > MAX_DEVICES:
         raise InputError(
             f"a study with a grid takes at most {MAX_STEPS * TICK_S / 3600:.1f} hours and "
             f"{MAX_DEVICES:,} devices; the fleet is scaled up to the reserve, so use fewer"
         )
+    return ticks
+
+
+def run(study: Study, grid: Grid, progress: Progress | None) -> Result:
+    """The result describes the first area's fleet, with the grid's columns and figures added."""
+    nominal_hz, ticks = study.signal.nominal_hz or 50.0, ticks_of(study)
     other = {"step_s": grid.other_step_s or study.step_s, "seed": study.seed + 2**62}
     fleets = [_Fleet(study, grid, 0, ticks), _Fleet(study.model_copy(update=other), grid, 1, ticks)]
     constants = two_area.constants(grid, nominal_hz, study.reserve.full_hz)

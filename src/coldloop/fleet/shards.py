@@ -104,7 +104,7 @@ def merge(parts: Iterable[Totals]) -> Totals:
 def run(shard: Shard, executor: Executor | None, progress: Progress | None) -> Totals:
     """Split a shard and run the parts on `executor`, or else on a thread for each core."""
     with ExitStack() as stack:
-        pool = executor or stack.enter_context(ThreadPoolExecutor(_cores()))
+        pool = executor or stack.enter_context(ThreadPoolExecutor(cores()))
         waiting = {pool.submit(Shard.__call__, part) for part in shard.split()}
         stack.callback(lambda: [future.cancel() for future in waiting])
         count = len(waiting)
@@ -119,7 +119,7 @@ def run(shard: Shard, executor: Executor | None, progress: Progress | None) -> T
         return merge(results())
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -14,7 +14,7 @@ from coldloop.fleet.config import Study, load_study
 from coldloop.fleet.kernel import PER_W
 from coldloop.fleet.results import Result, fleet_series, result
 from coldloop.fleet.shards import Progress
-from coldloop.fleet.signals import given_frequency, signal_for
+from coldloop.fleet.signals import Signal, given_frequency, signal_for
 
 
 def simulate(
@@ -40,14 +40,18 @@ def simulate_each(
     *,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    signal: Signal | None = None,
 ) -> Iterator[Result]:
-    """Run a study under each controller in turn, with the same fridges, signal and dice."""
+    """Run a study under each controller in turn, with the same fridges, signal and dice.
+
+    `signal` is the study's own, if that has been read already.
+    """
     cases = [load_study(study, {"controller.name": name}) for name in controllers]
     if study.grid:
         for number, case in enumerate(cases):
             yield closed_loop.run(case, study.grid, shards.part_of(progress, number, len(cases)))
         return
-    signal, parts = signal_for(study), len(cases) + 1
+    signal, parts = signal or signal_for(study), len(cases) + 1
     alone = open_loop.left_alone(study, len(signal.values))
     uncontrolled = shards.run(alone, executor, shards.part_of(progress, 0, parts))
     for number, case in enumerate(cases, 1):

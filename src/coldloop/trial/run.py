@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import gc
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -45,11 +45,20 @@ def run_trial(
 ) -> TrialResult:
     """Run a trial and record it in a new folder under `out`. `logs` replaces the config's."""
     trial = _Trial(config, logs or load_logs(config.logs), arm, operator or Operator())
-    with asyncio.Runner(loop_factory=VirtualLoop) as runner:
-        runner.run(trial.preflight())
+    _run_virtual(trial.preflight())
     with hold(device.address for device in trial.site.real), trial.operator.taking_signals():
         run_dir = trial.run(out, label)
     return measure(RecordedTrial(run_dir))
+
+
+def preflight(config: TrialConfig, logs: Logs) -> None:
+    """Refuse whatever can be known to be wrong, and run nothing."""
+    _run_virtual(_Trial(config, logs, False, Operator()).preflight())
+
+
+def _run_virtual(work: Coroutine[None, None, None]) -> None:
+    with asyncio.Runner(loop_factory=VirtualLoop) as runner:
+        runner.run(work)
 
 
 class _Trial:
@@ -64,7 +73,6 @@ class _Trial:
         self.unreleased: list[str] | None = None
 
     async def preflight(self) -> None:
-        """Refuse whatever can be known to be wrong before anything starts."""
         config, site, clock = self.config, self.site, Clock()
         if site.real and self.speed != 1 and not config.bench.emulated:
             raise InputError("speed: real devices keep real time; remove speed and --speed")
@@ -102,12 +110,10 @@ class _Trial:
             fridge.on_change = functools.partial(recorder.add, "truth")
         try:
             if site.lab.fridges:
-                with asyncio.Runner(loop_factory=VirtualLoop) as runner:
-                    runner.run(self._fast_forward())
+                _run_virtual(self._fast_forward())
             if self.arm:
                 self.memory.mark_unreleased(True)
-            with asyncio.Runner(loop_factory=None if self.speed else VirtualLoop) as runner:
-                runner.run(self._experiment())
+            (asyncio.run if self.speed else _run_virtual)(self._experiment())
         except BaseException as error:
             self.operator.stop_reason = f"failure: {describe(error)}"
             raise

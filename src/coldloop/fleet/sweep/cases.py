@@ -1,6 +1,5 @@
 """From a sweep to its cases: checked, with their logs read, and named by what decides them."""
 
-import asyncio
 import hashlib
 import inspect
 import json
@@ -15,6 +14,7 @@ from pydantic import TypeAdapter
 
 from coldloop import plugins
 from coldloop.errors import InputError
+from coldloop.fleet import closed_loop
 from coldloop.fleet.config import Study
 from coldloop.fleet.open_loop import controller_for
 from coldloop.fleet.signals import Signal, signal_for, step_times_s
@@ -22,11 +22,9 @@ from coldloop.fleet.sweep.config import Sweep
 from coldloop.records.logs.sources import find_files
 from coldloop.settings import UserPath, config_kind, find_config, load_config
 from coldloop.trial.config import TrialConfig
-from coldloop.trial.operator import Operator
 from coldloop.trial.playback import Logs, load_logs
-from coldloop.trial.run import _Trial
+from coldloop.trial.run import preflight
 from coldloop.trial.series import is_virtual
-from coldloop.trial.virtual import VirtualLoop
 
 T = TypeVar("T")
 
@@ -121,13 +119,14 @@ class _Planner:
         paths = [log.path for _, log in trial.logs if log]
         key = self._key(trial, _software("policies", trial.policy.name), paths)
         logs = self._once(repr(trial.logs), lambda: load_logs(trial.logs))
-        with asyncio.Runner(loop_factory=VirtualLoop) as runner:
-            runner.run(_Trial(trial, logs, False, Operator()).preflight())
+        preflight(trial, logs)
         return Case(values, trial, key, logs=logs)
 
     def _study(self, values: Mapping[str, Any], study: Study) -> Case:
         paths, signal = [study.signal.path] if study.signal.path else [], None
         key = self._key(study, _software("controllers", study.controller.name), paths)
+        if study.grid:
+            closed_loop.ticks_of(study)  # refuses too many
         if paths:
             sampling = repr((study.signal, study.hours, study.step_s))
             signal = self._once(sampling, lambda: signal_for(study))

@@ -9,12 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from coldloop.errors import ColdloopError
-from coldloop.fleet import open_loop, shards
-from coldloop.fleet.config import Study
-from coldloop.fleet.results import Result, result
 from coldloop.fleet.shards import Progress
-from coldloop.fleet.signals import Signal
-from coldloop.fleet.simulation import simulate
+from coldloop.fleet.simulation import simulate_each
 from coldloop.fleet.sweep.cases import Case
 from coldloop.trial.config import TrialConfig
 from coldloop.trial.playback import Logs
@@ -34,19 +30,14 @@ def run_case(
     if isinstance(case.config, TrialConfig):
         return _trial(case.config, case.logs)
     with ThreadPoolExecutor(1) as one_core:
-        found = _study(case.config, case.signal, executor or one_core, progress)
+        (found,) = simulate_each(
+            case.config,
+            [case.config.controller.name],
+            executor=executor or one_core,
+            progress=progress,
+            signal=case.signal,
+        )
     return Outcome(found.summary, list(found.warnings), found.series if case.keep_series else None)
-
-
-def _study(
-    study: Study, recorded: Signal | None, executor: Executor, progress: Progress | None
-) -> Result:
-    if recorded is None:
-        return simulate(study, executor=executor, progress=progress)
-    alone = open_loop.left_alone(study, len(recorded.values))
-    uncontrolled = shards.run(alone, executor, shards.part_of(progress, 0, 2))
-    followed = open_loop.follow(study, recorded, executor, shards.part_of(progress, 1, 2))
-    return result(study, recorded, followed[0], uncontrolled, *followed[1:])
 
 
 def _trial(config: TrialConfig, logs: Logs | None) -> Outcome:

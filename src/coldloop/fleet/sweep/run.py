@@ -12,7 +12,7 @@ import pandas as pd
 from coldloop.errors import ColdloopError, InputError
 from coldloop.fleet.batch import batch_count
 from coldloop.fleet.config import Study
-from coldloop.fleet.shards import Progress, _cores, part_of
+from coldloop.fleet.shards import Progress, cores, part_of
 from coldloop.fleet.sweep.cases import Case, cell, plan
 from coldloop.fleet.sweep.config import load_sweep
 from coldloop.fleet.sweep.outcome import Outcome, run_case
@@ -50,7 +50,7 @@ def sweep(
     cases = plan(settings, path)
     ledger = _Ledger(cases, Store(out), fresh, progress or (lambda share: None))
     if waiting := ledger.waiting():
-        with local(workers or _cores()) if scheduler is None else cluster(scheduler) as pool:
+        with local(workers or cores()) if scheduler is None else cluster(scheduler) as pool:
             _run(waiting, pool, ledger)
     table = pd.DataFrame(map(ledger.row, cases))
     last = [name for name in ("error", "warnings", "config", "series") if name in table]
