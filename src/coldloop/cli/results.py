@@ -8,7 +8,7 @@ from coldloop.cli.output import print_table, say, warn
 from coldloop.trial.metrics import TrialResult
 
 
-def print_trials(results: Sequence[TrialResult], quiet: bool) -> None:
+def print_trials(results: Sequence[TrialResult], quiet: bool, report: bool = True) -> None:
     """Write the first trial's report and say where it is. With `quiet`, use standard error only."""
     tell = warn if quiet else say
     if not quiet:
@@ -25,6 +25,9 @@ def print_trials(results: Sequence[TrialResult], quiet: bool) -> None:
     for result in results:
         for _, fridge, kind, detail in result.violations[:5]:
             warn(f"{kind} violation: seed {result.seed}, {fridge}: {detail}")
+    if not report:
+        tell(f"For a report: coldloop report {results[0].run_dir}")
+        return
     tell(f"Report: {write_trial_report(results[0].run_dir).resolve()}")
     if len(results) > 1:
         tell(f"For another trial's: coldloop report {results[-1].run_dir}")
