@@ -4,7 +4,7 @@ import pytest
 from coldloop.control.cycles import find_runs
 
 TIME_S = np.arange(0, 12_000, 5.0)
-RUNNING = (TIME_S % 3000 >= 1000) & (TIME_S % 3000 < 2000)
+RUNNING = TIME_S % 3000 // 1000 == 1
 
 
 def during(start_s, length_s):

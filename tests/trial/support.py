@@ -78,6 +78,12 @@ class EmulatedBench:
             }
         )
 
+    def break_timers(self, *plugs):
+        """These MQTT plugs, or all, go on accepting a timer that then never fires."""
+        for name, twin in self.emulators["mqtt"].twins.items():
+            if name in plugs or not plugs:
+                twin._start_timer = lambda *_: None
+
     @property
     def off(self):
         return [fridge.name for fridge in self.lab.fridges if not fridge.powered]
@@ -101,6 +107,7 @@ class EmulatedBench:
         ]
 
     async def start(self, command, *arguments, prelude="pass"):
+        arguments += ("--no-report",) * (command == "run")
         code = f"{prelude}\nfrom coldloop.cli.main import app; app()"
         process = await asyncio.create_subprocess_exec(
             *map(str, [sys.executable, "-c", code, command, self.site_file, *arguments]),

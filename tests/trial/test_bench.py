@@ -44,7 +44,7 @@ async def test_check_passes_a_sound_bench_and_proves_its_timers(bench):
 async def test_check_names_every_problem_at_once(bench):
     twins = bench.emulators["mqtt"].twins
     twins["fridge-1.thermometer"].silent = True
-    twins["fridge-2.plug"].timer_works = False
+    bench.break_timers("fridge-2.plug")
     bench.emulators["modbus"].faults["battery"].silent = True
     wrong = ["--set", "grid.nominal_hz=60", "--set", "fridge.3.plug.profile=tasmota-no-timer"]
     out, _ = await bench.run("check", "--json", "--arm", "--timeout", 4, *wrong, status=1)
@@ -84,7 +84,7 @@ async def test_probe_reads_one_device(bench, cli):
 
 async def test_release_switches_on_what_it_can_and_names_the_rest(bench):
     for name in ("fridge-1.plug", "fridge-2.plug"):
-        bench.emulators["mqtt"].twins[name].press()
+        bench.emulators["mqtt"].twins[name].press(False)
     bench.emulators["mqtt"].twins["fridge-2.plug"].silent = True
     out, _ = await bench.run("release", "--json", "--timeout", 3, status=1)
     assert json.loads(out)["failed"] == bench.off == ["fridge-2"]

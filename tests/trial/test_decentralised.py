@@ -26,7 +26,8 @@ def power_w_while_disturbed(policy, folder, lead_in_s):
     began_s = run.script_start_s + SMALL["script.disturb_at_s"]
     during = f"{began_s + 60} < time_s < {began_s + DISTURBED_S}"
     assert result.violations == []
-    assert 2.5 < run.frame("truth").query(during)["temperature_c"].min()
+    kept = f"{began_s - 1200} < time_s < {began_s + DISTURBED_S}"
+    assert run.frame("truth").query(kept)["temperature_c"].min() > 2.5
     return run.frame("gauges").query(f"name == 'fridges_w' and {during}")["value"].mean()
 
 

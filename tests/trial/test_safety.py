@@ -64,8 +64,7 @@ async def test_after_sigkill_the_leases_run_out_and_the_record_opens(bench):
 
 
 async def test_the_next_start_releases_what_a_killed_run_left_off(bench):
-    for twin in bench.emulators["mqtt"].twins.values():
-        twin.timer_works = False
+    bench.break_timers()
     process = await shedding(bench)
     process.kill()
     await process.wait()
@@ -77,10 +76,12 @@ async def test_the_next_start_releases_what_a_killed_run_left_off(bench):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 async def test_a_signal_ends_in_release(bench, number):
+    bench.break_timers()
     process = await shedding(bench)
-    assert "another coldloop holds" in (await bench.run("run", "--arm", status=1))[1]
-    for twin in bench.emulators["mqtt"].twins.values():
-        twin.timer_works = False
+    with pytest.raises(coldloop.ColdloopError, match="another coldloop holds"):
+        await asyncio.to_thread(
+            coldloop.run, bench.site_file, arm=True, out=bench.folder / "second"
+        )
     process.send_signal(number)
     (trial,) = json.loads((await bench.finish(process))[0])["trials"]
     assert (trial["stopped_by"], trial["unreleased"], bench.off) == (number.name, [], [])
@@ -118,6 +119,7 @@ async def test_a_killed_broker(bench):
 
 @pytest.mark.parametrize(("fault", "reason"), [("silent", "no frequency"), ("frozen", "frozen")])
 async def test_a_meter_that_fails(bench, fault, reason):
+    bench.break_timers()
     await shedding(bench)
     setattr(bench.emulators["modbus"].faults["meter"], fault, True)
     await until(lambda: the_record(bench).frame("decisions")["reason"].str.contains(reason).any())
@@ -125,6 +127,7 @@ async def test_a_meter_that_fails(bench, fault, reason):
 
 
 async def test_silent_thermometers(bench):
+    bench.break_timers()
     await shedding(bench)
     for name, twin in bench.emulators["mqtt"].twins.items():
         twin.silent = name.endswith("thermometer")
@@ -134,9 +137,8 @@ async def test_silent_thermometers(bench):
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to limit another process")
 async def test_a_full_disk(bench):
+    bench.break_timers()
     process = await shedding(bench)
-    for twin in bench.emulators["mqtt"].twins.values():
-        twin.timer_works = False
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (0, 0))  # every write to a file now fails
     errors = (await bench.finish(process, status=1))[1]
     assert "cannot write" in errors

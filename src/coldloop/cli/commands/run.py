@@ -29,6 +29,9 @@ def run(
         float | None, Option(metavar="X", help="Run X times faster than the wall clock.")
     ] = None,
     arm: Annotated[bool, Option("--arm", help="Let real outputs move.")] = False,
+    report: Annotated[
+        bool, Option(" /--no-report", show_default=False, help="Write the record only.")
+    ] = True,
     dashboard: Dashboard = False,
     host: Host = None,
     port: Port = None,
@@ -89,6 +92,6 @@ def run(
             page.end(results)
     if as_json:
         print_json({"trials": [asdict(result) for result in results]})
-    print_trials(results, quiet=as_json)
+    print_trials(results, quiet=as_json, report=report)
     if any(result.violations or result.unreleased for result in results):
         raise Exit(1)
