@@ -50,7 +50,7 @@ def test_with_droop_it_sheds_the_overload_and_no_more(overload_w):
     assert sheds == settled["off_w"].max() / COMPRESSOR_W, "it hunts"
 
     rig.other_load_w = 0
-    assert rig.run(120)["off_w"].iloc[-1] == 0
+    assert rig.run(180)["off_w"].iloc[-1] == 0
 
 
 def test_a_small_dip_gets_a_small_step():

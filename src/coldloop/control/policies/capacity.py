@@ -1,7 +1,6 @@
 """How many watts a fleet can give up for how long, from each fridge's mean power and time to rest.
 
-A fridge that rests for a share of the time saves that share of its mean power. Warmer fridges gain
-less heat, which is left out, so the figures are cautious.
+A fridge that rests for a share of the time saves that share of its mean power.
 """
 
 import numpy as np

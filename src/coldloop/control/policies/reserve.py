@@ -27,6 +27,8 @@ _SHORT_SHARE = 0.1
 _SHORT_FOR_S = 60.0
 """A request is not met once this share of it has been missing for this long."""
 _CAPACITY_EVERY_S = 20.0
+_USABLE_SHARE = 0.8
+"""Of the time to rest; fitted on the simulated fleet, which cannot give the last of it evenly."""
 
 
 class Request(Settings):
@@ -173,14 +175,13 @@ class Reserve(Policy):
         }
         if newly_asked or time_s >= self._capacity_s + _CAPACITY_EVERY_S:
             self._capacity_s = time_s
-            rest_s = self._left_s(snapshot) - snapshot.min_off_s
+            rest_s = _USABLE_SHARE * (self._left_s(snapshot) - snapshot.min_off_s)
             rest_s = np.where(snapshot.fridges.trusted & (rest_s > 0), rest_s, 0)
+            lasts_s = endurance_s(baseline.mean_w, rest_s, request_w) if request_w > 0 else math.nan
             self._gauges |= {
                 "capacity_w": capacity_w(baseline.mean_w, rest_s, self.settings.capacity_for_s),
                 "capacity_for_s": self.settings.capacity_for_s,
-                "endurance_s": endurance_s(baseline.mean_w, rest_s, request_w)
-                if request_w > 0
-                else math.nan,
+                "endurance_s": lasts_s,
             }
         allowed_w = max(_SHORT_SHARE * request_w, self._board.step_w.max())
         if request_w <= 0 or delivered_w >= request_w - allowed_w:
