@@ -13,7 +13,7 @@ from coldloop.control.cycles import RUNNING_ABOVE_W
 from coldloop.control.site import BATTERY, METER
 from coldloop.devices import Quantity, Reading
 from coldloop.plant.fridge import State
-from coldloop.trial.audit import Violation, audit, states_from_readings
+from coldloop.trial.audit import Violation, audit, audit_floor, states_from_readings
 from coldloop.trial.delivery import ReserveResult, measure_reserve
 from coldloop.trial.recorded import RecordedTrial
 
@@ -168,11 +168,13 @@ def _violations(run: RecordedTrial, overrides: pd.DataFrame) -> list[Violation]:
             spec.name: list(states_from_readings(spec, readings[spec.name])) for spec in real
         }
     overrides_s = overrides.groupby("fridge")["time_s"].agg(list)
-    limits_c = run.meta.get("limit_c", {})
-    return sorted(
-        violation
-        for name, own in states.items()
-        for violation in audit(
-            own, limits_c.get(name, math.inf), run.guard, overrides_s.get(name, [])
-        )
+    limits_c, found = run.meta.get("limit_c", {}), []
+    control_end_s = min(
+        run.phase_starts_s.get(end, math.inf) for end in (Phase.RELEASE, Phase.STOP)
     )
+    for spec in run.setup.fridges:
+        own, limit_c = states.get(spec.name, []), limits_c.get(spec.name, math.inf)
+        found += audit(own, limit_c, run.guard, overrides_s.get(spec.name, []))
+        if (floor_c := run.guard.floor_c if spec.floor_c is None else spec.floor_c) is not None:
+            found += audit_floor(own, floor_c, control_end_s)
+    return sorted(found)

@@ -152,6 +152,8 @@ class _Trial:
         self.loop.recorder.write(self.loop.recorder.take())
         for warning in self.logs.warnings:
             self.loop.event("log", warning)
+        if self.site.real and not self.arm:
+            self.loop.event("warning", "Not armed, so no real output will move; --arm allows that")
         if left_off:
             remedy = "releasing them now" if self.arm else "run `coldloop release`"
             self.loop.event("warning", f"an earlier run did not release its fridges; {remedy}")
