@@ -1,6 +1,6 @@
 """Each controller against each reserve product: capacity per 1,000 fridges, and what limits it.
 
-Run: python benchmarks/qualify_table.py [fleet | bench]
+Run: python benchmarks/qualify_table.py [fleet | bench]. The default is the fleet.
 """
 
 import sys
@@ -76,8 +76,8 @@ def table(kind: str, names: Iterable[str], test: Callable[[str, Product], str]) 
 
 if __name__ == "__main__":
     started_s = time.perf_counter()
-    if "bench" not in sys.argv:
+    if sys.argv[1:] != ["bench"]:
         table("Controller", CONTROLLERS, on_fleet)
-    if "fleet" not in sys.argv:
+    else:
         table("Policy", CONFIG_OF_POLICY, on_bench)
     print(f"{time.perf_counter() - started_s:.0f} s, and {time.process_time():.0f} s of CPU")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ _FAST = 0.24
 _GRACE_S = 60 + 900
 
 
-def _linearity_rule(levels_hz: list[float], line: Line, **leeway: int) -> Rule:
+def _linearity_rule(levels_hz: list[float], line: Line, **leeway: Any) -> Rule:
     test = Steps("linearity", tuple(Step(round(level_hz, 2), 120) for level_hz in levels_hz))
     shares = np.interp(levels_hz, *line).round(6).tolist()
     curve = partial(linearity, shares=shares, **leeway)
