@@ -1,10 +1,12 @@
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import coldloop
-from coldloop.cli.main import COMMANDS
+from coldloop.cli.main import COMMANDS, app
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -23,3 +25,14 @@ def test_help_loads_no_heavy_library():
 @pytest.mark.parametrize("name", coldloop.__all__)
 def test_each_public_name_is_there_and_documented(name):
     assert getattr(coldloop, name).__doc__
+
+
+def test_help_gives_each_commands_whole_summary(cli):
+    listing = " ".join(cli("--help").stdout.partition("Commands:")[2].split())
+    for command in app.registered_commands:
+        assert command.callback.__doc__.partition("\n")[0] in listing
+
+
+def test_the_api_page_names_all_that_is_public():
+    page = (Path(__file__).parents[1] / "docs/python.md").read_text(encoding="utf-8")
+    assert [name for name in coldloop.__all__ if not re.search(rf"\b{name}[`(]", page)] == []

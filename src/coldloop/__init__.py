@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from coldloop.analysis.papers.table import reproduce
     from coldloop.analysis.qualify.run import qualify
     from coldloop.analysis.replay import replay
-    from coldloop.analysis.study_compare import compare
-    from coldloop.analysis.study_delays import delay_map
+    from coldloop.analysis.studies.compare import compare
+    from coldloop.analysis.studies.delays import delay_map
     from coldloop.api import open_run, run
     from coldloop.fleet.simulation import respond, simulate
     from coldloop.fleet.sweep.run import sweep
@@ -27,8 +27,8 @@ _HOMES = {
     "replay": "coldloop.analysis.replay",
     "simulate": "coldloop.fleet.simulation",
     "respond": "coldloop.fleet.simulation",
-    "compare": "coldloop.analysis.study_compare",
-    "delay_map": "coldloop.analysis.study_delays",
+    "compare": "coldloop.analysis.studies.compare",
+    "delay_map": "coldloop.analysis.studies.delays",
     "sweep": "coldloop.fleet.sweep.run",
     "qualify": "coldloop.analysis.qualify.run",
     "reproduce": "coldloop.analysis.papers.table",

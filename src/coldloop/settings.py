@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -18,6 +18,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
+from coldloop import plugins
 from coldloop.errors import InputError, suggest
 from coldloop.text import detect_encoding
 
@@ -92,7 +93,9 @@ class Settings(BaseModel):
 
 
 class Config(Settings):
-    """What every config file begins with. Subclasses add `kind`, a literal with a default."""
+    """What every config file begins with."""
+
+    # Subclasses add `kind`, a literal with a default.
 
     format: Literal[1] = 1
     """Version of the config format."""
@@ -100,6 +103,48 @@ class Config(Settings):
     """One line for listings and reports."""
     seed: Annotated[int, Field(ge=0, lt=2**62)] = 1
     """Fixes every simulated result."""
+
+
+class PluginChoice(Settings):
+    """A plugin's `name`, beside a table for each plugin that has settings.
+
+    The tables are checked, and kept with their defaults filled in.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    group: ClassVar[str]
+    """Of entry points, such as "policies"."""
+    key: ClassVar[str]
+    """In a config, such as "policy"."""
+    name: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_own_settings(cls, given: Any, info: ValidationInfo) -> Any:
+        given = {"name": given} if isinstance(given, str) else given
+        if not isinstance(given, dict):
+            return given
+        if not isinstance(name := given.get("name", cls.model_fields["name"].default), str):
+            return given
+        folder, tables = (info.context or {}).get("folder"), dict[str, Any]()
+        for key, table in {name: dict[str, Any](), **given}.items():
+            if isinstance(table, dict):
+                own = cls._checked(key, table, folder)
+                tables[key] = own.model_dump(mode="json", exclude_none=True)
+            elif key != "name":
+                raise ValueError(
+                    f"put {key} in a table of the {cls.key}'s name: [{cls.key}.{name}]"
+                )
+        return tables | {"name": name}
+
+    def settings_of(self, name: str) -> Settings:
+        return self._checked(name, (self.model_extra or {}).get(name, {}))
+
+    @classmethod
+    def _checked(cls, name: str, table: dict[str, Any], folder: Path | None = None) -> Settings:
+        model: type[Settings] = plugins.load(cls.group, name).settings_model
+        return check(model, table, f"[{cls.key}.{name}]", folder)
 
 
 S = TypeVar("S", bound=Settings)

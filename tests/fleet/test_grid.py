@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coldloop.analysis.study_delays import delay_map, without_constraints
+from coldloop.analysis.studies.delays import delay_map, without_constraints
 from coldloop.fleet.compiled import compiled
 from coldloop.fleet.config import load_study
 from coldloop.fleet.simulation import simulate
@@ -67,6 +67,6 @@ def test_each_area_has_its_own_step_and_any_controller_closes_the_loop():
 
 
 def test_a_delay_map_finds_the_limit():
-    table = delay_map(load_study("ziras", SHORT), [3], [0])
+    table = delay_map("ziras", SHORT, inertias_s=[3], ramps_s=[0])
     assert table["stable_s"].tolist() == [0.5]
     assert table["safe_s"].iloc[0] < 0.5

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coldloop.analysis.study_compare import compare
+from coldloop.analysis.studies.compare import compare
 from coldloop.errors import InputError
 from coldloop.fleet import open_loop
 from coldloop.fleet.batch import Batch

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
@@ -11,8 +12,12 @@ from typing import Any
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from coldloop.analysis.cells import shortened
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = COLOURS = (
     "#0072b2",
@@ -39,6 +44,16 @@ _STYLE: Any = {
     "lines.linewidth": 1.4,
     "text.parse_math": False,  # a name with dollar signs stays text
 }
+_PANEL_STYLE: Any = {
+    "axes.grid": False,
+    "axes.titlepad": 2,
+    "axes.titlesize": 8.5,
+    "axes.titley": 1,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+}
+_WIDTH = 9.5
+_MOST_ROWS = 150
 
 
 class Page:
@@ -70,6 +85,14 @@ class Page:
         )
         self._blocks.append(f'<div class="table"><table><tr>{head}</tr>{body}</table></div>')
 
+    def long_table(
+        self, header: Sequence[str], rows: Sequence[Sequence[object]], whole: str
+    ) -> None:
+        """The top of a table. `whole` says where the rest is."""
+        self.table(header, rows[:_MOST_ROWS])
+        if len(rows) > _MOST_ROWS:
+            self.paragraph(f"The first {_MOST_ROWS} of {len(rows)}; {whole}.")
+
     def listing(self, title: str, text: str) -> None:
         """Verbatim text, folded away."""
         self._blocks.append(
@@ -82,10 +105,39 @@ class Page:
     ) -> Iterator[list[Axes]]:
         """Give axes to draw on, row by row and `height` inches each, then add the figure."""
         with mpl.rc_context(_STYLE):
-            figure = Figure(figsize=(9.5, height * rows + 0.4), layout="constrained")
+            figure = Figure(figsize=(_WIDTH, height * rows + 0.4), layout="constrained")
             yield list(figure.subplots(rows, columns, squeeze=False, **subplots).flat)
-            image = io.BytesIO()
-            figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+            self._add(figure, caption)
+
+    @contextmanager
+    def panels(
+        self, caption: str, titles: Sequence[str], columns: int, height: float
+    ) -> Iterator[list[Axes]]:
+        """As `plot`, with small axes for each title.
+
+        They are placed by hand, because fitting them to their labels takes seconds.
+        """
+        columns = min(columns, len(titles))
+        rows = math.ceil(len(titles) / columns)
+        width, total = _WIDTH / columns, height * rows
+        with mpl.rc_context(_STYLE | _PANEL_STYLE):
+            figure, panels = Figure(figsize=(_WIDTH, total)), []
+            for number, title in enumerate(titles):
+                row, column = divmod(number, columns)
+                left, bottom = column * width + 0.42, total - (row + 1) * height + 0.24
+                size = ((width - 0.52) / _WIDTH, (height - 0.44) / total)
+                axes = figure.add_axes((left / _WIDTH, bottom / total, *size))
+                axes.set_title(shortened(title, round(12 * width)))
+                for axis in (axes.xaxis, axes.yaxis):
+                    axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+                    axis.set_label_coords(0, 0)  # or room is sought for the empty label
+                panels.append(axes)
+            yield panels
+            self._add(figure, caption)
+
+    def _add(self, figure: Figure, caption: str) -> None:
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
         data, caption = base64.b64encode(image.getvalue()).decode(), escape(caption)
         self._blocks.append(
             f'<figure><img alt="{caption}" src="data:image/png;base64,{data}">'
@@ -106,6 +158,13 @@ class Page:
         return path
 
 
-def legend_above(axes: Axes) -> None:
+def legend_above(axes: Axes, handles: Sequence[Artist] | None = None) -> None:
     """Put the legend over the axes' right corner, where it hides no data."""
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0, fontsize=9.5)
+    axes.legend(
+        handles=handles,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=5,
+        borderaxespad=0,
+        fontsize=9.5,
+    )

@@ -57,5 +57,6 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _name in COMMANDS:
-    _module = importlib.import_module(f"coldloop.cli.commands.{_name}")
-    app.command()(_with_exit_status(getattr(_module, _name)))
+    _command = getattr(importlib.import_module(f"coldloop.cli.commands.{_name}"), _name)
+    # Left to itself, the list of commands cuts a summary that a narrow terminal has no room for.
+    app.command(short_help=_command.__doc__.partition("\n")[0])(_with_exit_status(_command))

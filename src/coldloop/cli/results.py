@@ -3,16 +3,22 @@
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 
-from coldloop.analysis.trial_report import caveats, shown, write_trial_report
+from coldloop.analysis.cells import shown
+from coldloop.analysis.trials.summary import caveats, is_restoration, sheds
 from coldloop.cli.output import print_table, say, warn
 from coldloop.trial.metrics import TrialResult
+from coldloop.trial.recorded import RecordedTrial
 
 
 def print_trials(results: Sequence[TrialResult], quiet: bool, report: bool = True) -> None:
     """Write the first trial's report and say where it is. With `quiet`, use standard error only."""
     tell = warn if quiet else say
     if not quiet:
-        row = _reserve_row if results[0].reserve else _restoration_row
+        row = _reserve_row if results[0].reserve else _frequency_row
+        if not results[0].reserve and any(
+            is_restoration(RecordedTrial(result.run_dir)) for result in results
+        ):
+            row = _restoration_row
         groups = [(str(result.seed), [result]) for result in results]
         groups += [("mean", list(results))] * (len(results) > 1)
         rows = [
@@ -28,6 +34,8 @@ def print_trials(results: Sequence[TrialResult], quiet: bool, report: bool = Tru
     if not report:
         tell(f"For a report: coldloop report {results[0].run_dir}")
         return
+    from coldloop.analysis.trials.report import write_trial_report  # matplotlib loads slowly
+
     tell(f"Report: {write_trial_report(results[0].run_dir).resolve()}")
     if len(results) > 1:
         tell(f"For another trial's: coldloop report {results[-1].run_dir}")
@@ -48,6 +56,13 @@ def _restoration_row(results: Sequence[TrialResult]) -> dict[str, str]:
     }
 
 
+def _frequency_row(results: Sequence[TrialResult]) -> dict[str, str]:
+    return {
+        "Nadir": _cell((one.nadir_hz for one in results), ".2f", "Hz"),
+        "Sheds": _cell(map(sheds, results), ".0f"),
+    }
+
+
 def _reserve_row(results: Sequence[TrialResult]) -> dict[str, str]:
     reserves = [result.reserve for result in results if result.reserve]
     capacity = f"W for {reserves[0].capacity_for_s / 60:.0f} min" if reserves else "W"
@@ -58,7 +73,7 @@ def _reserve_row(results: Sequence[TrialResult]) -> dict[str, str]:
         "Unmet": _cell((one.unmet_s / 60 for one in reserves), ".0f", "min"),
         "Rebound": _cell((one.rebound_pct for one in reserves), ".0f", "%"),
         "Capacity": _cell((one.capacity_w for one in reserves), ".0f", capacity),
-        "Sheds": _cell((one.sheds for one in reserves), ".0f", "").strip(),
+        "Sheds": _cell((one.sheds for one in reserves), ".0f"),
     }
 
 
@@ -66,7 +81,7 @@ def _violations(results: Sequence[TrialResult]) -> str:
     return f"{round(fmean(len(one.violations) for one in results), 3):g}"
 
 
-def _cell(values: Iterable[float | None], form: str, unit: str) -> str:
+def _cell(values: Iterable[float | None], form: str, unit: str = "") -> str:
     """The mean of those that there are."""
     known = [value for value in values if value is not None]
-    return shown(fmean(known) if known else None, form, unit, "-")
+    return shown(fmean(known) if known else None, form, unit)

@@ -14,10 +14,11 @@ from coldloop.fleet.kernel import COLUMNS, PER_W, POWER
 from coldloop.fleet.open_loop import controller_for, left_alone, plan
 from coldloop.fleet.population import Array
 from coldloop.fleet.results import Result, result
-from coldloop.fleet.shards import Progress, Totals
+from coldloop.fleet.shards import Totals
 from coldloop.fleet.signals import Signal, droop, ramped, step_times_s, synthetic_deviation_hz
 from coldloop.plant import two_area
 from coldloop.plant.two_area import TICK_S
+from coldloop.work import Progress
 
 MAX_DEVICES = 2_000_000
 _SWING_S = 30

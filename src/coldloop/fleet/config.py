@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
-from coldloop import plugins
 from coldloop.fleet.population import FridgeType
 from coldloop.plant.two_area import TICK_S, TwoAreaSettings
 from coldloop.records.logs import LogSettings
 from coldloop.settings import (
     Config,
     NonNegative,
+    PluginChoice,
     Positive,
     Settings,
     apply_overrides,
@@ -31,30 +31,18 @@ _HOURLY_OPENINGS = (
 )
 
 
-class ControllerSettings(Settings):
+class ControllerSettings(PluginChoice):
     """The controller in charge. Each controller's own settings go in a table of its name."""
 
-    model_config = ConfigDict(extra="allow")
+    group = "controllers"
+    key = "controller"
 
     name: str = "vrettos"
     """An installed controller."""
 
-    @model_validator(mode="after")
-    def _check_every_table(self) -> Self:
-        for name in {self.name, *(self.model_extra or {})}:
-            self.settings_of(name)
-        return self
-
-    def settings_of(self, name: str) -> Settings:
-        table = (self.model_extra or {}).get(name, {})
-        if not isinstance(table, dict):
-            raise ValueError(f"{name} belongs in the controller's table: [controller.{self.name}]")
-        model: type[Settings] = plugins.load("controllers", name).settings_model
-        return check(model, table, f"[controller.{name}]")
-
 
 class SignalSettings(LogSettings):
-    """What the fleet follows: the log at `path`, or else a generated signal."""
+    """What the fleet follows: the log at `path`, or else synthetic frequency or a test pattern."""
 
     kind: Literal["frequency", "reference"] = "frequency"
     """Grid frequency, through the reserve's droop; or power as a multiple of its usual mean."""
@@ -63,6 +51,7 @@ class SignalSettings(LogSettings):
     bias_hz: Annotated[float, Field(ge=-5, le=5)] = 0
     """Added to the synthetic frequency for the first `bias_hours`."""
     bias_hours: NonNegative = 15
+    """How long the bias lasts, from the start."""
 
 
 class Reserve(Settings):
@@ -73,23 +62,26 @@ class Reserve(Settings):
     full_hz: Positive = 0.2
     """The deviation that calls all of the reserve."""
     deadband_hz: NonNegative = 0
+    """A smaller deviation calls none."""
     ramp_s: NonNegative = 0
-    """The time constant with which the fleet takes up a request; 0 for at once."""
+    """The time constant with which the fleet takes up a request. The target has no such lag."""
     delay_s: Annotated[float, Field(ge=0, le=3600)] = 0
-    """How late the fridges learn of the signal."""
+    """How late the fridges learn of the signal. The target is not late."""
 
 
 class Doors(Settings):
     """Door openings, at random times at a rate that follows the hour of the day."""
 
     openings_per_day: Annotated[float, Field(ge=0, le=1000)] = 0
+    """Of each fridge. A study with a `[grid]` takes none."""
     open_s: Annotated[float, Field(gt=0, le=3600)] = 20
+    """How long a door stays open."""
     leak_factor: Annotated[float, Field(ge=1, le=1000)] = 25
     """How many times faster heat leaks in through an open door."""
     hourly: Annotated[tuple[NonNegative, ...], Field(min_length=24, max_length=24)] = (
         _HOURLY_OPENINGS
     )
-    """Relative rates for the 24 hours. A study starts at midnight."""
+    """Relative rates for the 24 hours from midnight, when a study starts: Vrettos' figure 15."""
 
     @field_validator("hourly")
     @classmethod
@@ -100,7 +92,11 @@ class Doors(Settings):
 
 
 class Grid(TwoAreaSettings):
-    """Two areas whose frequency answers to the fleet. Each has a fleet of `devices`, scaled up."""
+    """Two areas whose frequency answers to the fleet. Each has a fleet of `devices`, scaled up.
+
+    A pair is `[area 1, area 2]`, and one number serves both. Defaults that are not marked as
+    fitted or assumed are those of Ziras, Vrettos and You (2018).
+    """
 
     measurement_s: Annotated[float, Field(ge=TICK_S, le=10)] = 0.1
     """The time over which a fridge averages frequency (FMT). It acts one step later (PRT)."""
@@ -109,33 +105,35 @@ class Grid(TwoAreaSettings):
     loss_w: float = 3e9
     """Generation lost at once."""
     loss_at_s: NonNegative = 300
+    """When it is lost."""
     loss_area: Literal[1, 2] = 2
+    """Where it is lost."""
 
 
 class Study(Config):
     """One simulated fleet."""
 
     kind: Literal["study"] = "study"
+    """A study goes to `coldloop simulate`."""
     devices: Annotated[int, Field(ge=1, le=10**9)] = 10_000
+    """How many fridges. With a grid, up to 2 million in each area."""
     hours: Annotated[float, Field(gt=0, le=24 * 366)] | None = None
-    """By default all of a log, a day of synthetic frequency, or the 5 h test pattern."""
+    """Left out: all of a log, a day of synthetic frequency, the 5 h test pattern, or with a grid
+    ten minutes. A study takes up to 5 million steps, and with a grid lasts up to 13.8 h."""
     step_s: Annotated[float, Field(ge=TICK_S, le=600)] = 1
     """The time between two decisions of a fridge."""
     precision: Literal["single", "double"] = "single"
+    """Of the fridges' floating-point state."""
     sampled: Annotated[int, Field(ge=0, le=16)] = 3
     """How many fridges have their temperature and state kept for every step."""
     fridges: Annotated[tuple[FridgeType, ...], Field(min_length=1, max_length=1000)]
-    controller: ControllerSettings = Field(default_factory=ControllerSettings)
+    """Give one for a population of distributions, or up to 1,000 for a mix of types."""
+    controller: ControllerSettings = Field(default={}, validate_default=True)
     signal: SignalSettings = Field(default_factory=SignalSettings)
     reserve: Reserve = Field(default_factory=Reserve)
     doors: Doors = Field(default_factory=Doors)
     grid: Grid | None = None
     """Closes the loop. The synthetic signal then sets the load's background swings."""
-
-    @field_validator("controller", mode="before")
-    @classmethod
-    def _by_name(cls, given: Any) -> Any:
-        return {"name": given} if isinstance(given, str) else given
 
     @field_validator("grid")
     @classmethod

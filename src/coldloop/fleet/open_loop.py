@@ -14,8 +14,9 @@ from coldloop.fleet.config import Study
 from coldloop.fleet.controller import Controller
 from coldloop.fleet.kernel import PER_W, POWER
 from coldloop.fleet.population import Array
-from coldloop.fleet.shards import Progress, Shard, Totals
+from coldloop.fleet.shards import Shard, Totals
 from coldloop.fleet.signals import Signal, ramped
+from coldloop.work import Progress, part_of
 
 _SMOOTHING_S = 600
 
@@ -52,11 +53,11 @@ def follow(
     steps, door_duty, door_w = len(signal.values), None, np.zeros(len(signal.values))
     if study.doors.openings_per_day:
         # The forecast comes from another day of the same fridges, as an aggregator's would.
-        history = shards.run(left_alone(study, steps, 1), executor, shards.part_of(progress, 0, 2))
+        history = shards.run(left_alone(study, steps, 1), executor, part_of(progress, 0, 2))
         window = max(1, round(_SMOOTHING_S / study.step_s))
         rise = pd.Series(history.sums[:, POWER] - history.mean)
         door_w = rise.rolling(window, center=True, min_periods=1).mean().to_numpy() / PER_W
-        door_duty, progress = door_w * PER_W / history.rated, shards.part_of(progress, 1, 2)
+        door_duty, progress = door_w * PER_W / history.rated, part_of(progress, 1, 2)
     plan(study, Signal(signal.values[:1], "", signal.nominal_hz))[0].compile()
     started = time.perf_counter()
     shard, reported = plan(study, signal, door_duty)

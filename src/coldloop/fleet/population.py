@@ -70,32 +70,45 @@ _EITHER = (
 
 
 class FridgeType(Settings):
-    """A kind of fridge. A value is a number, a uniform range [a, b] or {mean = m, std = s}."""
+    """A kind of fridge.
+
+    From `power_w` on, a value is a number, a uniform range such as `[70, 90]`, or a normal
+    distribution such as `{ mean = 60, std = 5 }`, which is clipped at three standard deviations.
+    A type that could draw a fridge unable to cycle is refused.
+    """
 
     name: str = ""
+    """A label."""
     weight: Positive = 1
     """This type's part of the fleet, relative to the other types."""
     power_w: Distribution
-    """The running compressor's power."""
+    """The running compressor's power, from 1 to 10,000."""
     room_c: Distribution
+    """Where the temperature would end if the compressor never started."""
     lower_c: Alternative = None
-    """The thermostat's limits; or give `setpoint_c` and `band_c`."""
+    """The thermostat's lower limit."""
     upper_c: Alternative = None
+    """Its upper limit."""
     setpoint_c: Alternative = None
+    """With `band_c`, instead of the two limits: their middle."""
     band_c: Alternative = None
+    """From the lower limit to the upper."""
     tau_s: Alternative = None
-    """The time constant RC; or give `leak_per_s`, its inverse."""
+    """The time constant RC."""
     leak_per_s: Alternative = None
+    """Instead of `tau_s`: its inverse."""
     cold_c: Alternative = None
     """Where the temperature would end if the compressor never stopped."""
     cooling_c_per_j: Alternative = None
     """Instead of `cold_c`: the coefficient of performance over the heat capacity."""
     surge: Distribution = 0.0
-    """Extra power at a start, as a share of `power_w`. It fades linearly over `surge_s`."""
+    """Extra power at a start, as a share of `power_w`."""
     surge_s: Distribution = 0.0
+    """The time over which that fades, linearly."""
     lock_on_s: Distribution = 0.0
     """The compressor's minimum running time."""
     lock_off_s: Distribution = 0.0
+    """Its minimum rest."""
 
     @model_validator(mode="after")
     def _can_cycle(self) -> Self:

@@ -1,7 +1,6 @@
 """An open-loop fleet, split into tasks that any executor can run and whose sums are exact."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -15,8 +14,7 @@ from coldloop.fleet.batch import BATCH, Batch, batch_count
 from coldloop.fleet.config import Study
 from coldloop.fleet.controller import Controller
 from coldloop.fleet.kernel import COLUMNS, PER_W
-
-Progress = Callable[[float], None]
+from coldloop.work import Progress, cores
 
 _SHARD_DEVICE_STEPS = 400_000_000
 """About a second of work, so that progress moves and Ctrl-C is answered."""
@@ -117,12 +115,3 @@ def run(shard: Shard, executor: Executor | None, progress: Progress | None) -> T
                     progress(1 - len(waiting) / count)
 
         return merge(results())
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def part_of(progress: Progress | None, part: int, parts: int) -> Progress | None:
-    """The progress callback for one of several equal pieces of work, counted from 0."""
-    return progress and (lambda share: progress((part + share) / parts))

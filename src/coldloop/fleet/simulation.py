@@ -13,8 +13,8 @@ from coldloop.fleet import closed_loop, open_loop, shards
 from coldloop.fleet.config import Study, load_study
 from coldloop.fleet.kernel import PER_W
 from coldloop.fleet.results import Result, fleet_series, result
-from coldloop.fleet.shards import Progress
 from coldloop.fleet.signals import Signal, given_frequency, signal_for
+from coldloop.work import Progress, part_of
 
 
 def simulate(
@@ -49,14 +49,14 @@ def simulate_each(
     cases = [load_study(study, {"controller.name": name}) for name in controllers]
     if study.grid:
         for number, case in enumerate(cases):
-            yield closed_loop.run(case, study.grid, shards.part_of(progress, number, len(cases)))
+            yield closed_loop.run(case, study.grid, part_of(progress, number, len(cases)))
         return
     signal, parts = signal or signal_for(study), len(cases) + 1
     alone = open_loop.left_alone(study, len(signal.values))
-    uncontrolled = shards.run(alone, executor, shards.part_of(progress, 0, parts))
+    uncontrolled = shards.run(alone, executor, part_of(progress, 0, parts))
     for number, case in enumerate(cases, 1):
         controlled, baseline_w, simulation_s, reported = open_loop.follow(
-            case, signal, executor, shards.part_of(progress, number, parts)
+            case, signal, executor, part_of(progress, number, parts)
         )
         yield result(case, signal, controlled, uncontrolled, baseline_w, simulation_s, reported)
 
@@ -65,6 +65,7 @@ def respond(
     config: Study | str | Path,
     frequency_hz: ArrayLike,
     step_s: float,
+    overrides: Mapping[str, Any] = {},
     *,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -76,7 +77,7 @@ def respond(
     `temperature_c`, `duty`, `starts`, `locked_on` and `locked_off`. Its `attrs` hold `rated_w`
     and `reserve_w`.
     """
-    study = load_study(config, {"grid": None, "step_s": float(step_s)})
+    study = load_study(config, {**overrides, "grid": None, "step_s": float(step_s)})
     signal = given_frequency(study, np.asarray(frequency_hz, float), "frequency_hz")
     totals, baseline_w, _, _ = open_loop.follow(study, signal, executor, progress)
     frame = fleet_series(study, totals)

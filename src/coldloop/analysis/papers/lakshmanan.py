@@ -2,7 +2,6 @@
 
 import tempfile
 import time
-from collections.abc import Callable
 from statistics import fmean, median
 
 import numpy as np
@@ -17,13 +16,14 @@ from coldloop.trial.config import TrialConfig
 from coldloop.trial.operator import Operator, Status
 from coldloop.trial.run import run_trial
 from coldloop.trial.series import run_trials
+from coldloop.work import Progress
 
 TRIALS = 16
 _MEAN_POWER_W = 1250.0
 _LOOK_EVERY_S = 300.0
 
 
-def rows(seed: int, progress: Callable[[float], None]) -> list[Row]:
+def rows(seed: int, progress: Progress) -> list[Row]:
     config = load_config(TrialConfig, "syslab", {"seed": seed})
     with tempfile.TemporaryDirectory() as out:
         trials = run_trials(config, out, "syslab", TRIALS, progress=progress)

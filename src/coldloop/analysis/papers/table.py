@@ -1,14 +1,15 @@
 """All the papers' figures in one table."""
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from coldloop.analysis.page import Page
 from coldloop.errors import InputError, suggest
-from coldloop.fleet.shards import part_of
+from coldloop.records.export import write_csv
+from coldloop.work import Progress, part_of
 
 PAPERS = {
     "lakshmanan": "Lakshmanan, Marinelli, Hu and Bindner (2016)",
@@ -23,7 +24,7 @@ def reproduce(
     seed: int = 1,
     *,
     frequency_logs: Sequence[str | Path] = (),
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """One paper's figures, or all, with `paper` and the fields of `Row` as columns.
 
@@ -40,15 +41,9 @@ def reproduce(
     rows = [
         {"paper": name, **row._asdict()}
         for number, (name, module) in enumerate(modules.items())
-        for row in module.rows(
-            seed, part_of(progress, number, len(names)) or _ignore, *extra.get(name, ())
-        )
+        for row in module.rows(seed, part_of(progress, number, len(names)), *extra.get(name, ()))
     ]
     return pd.DataFrame(rows, dtype=object).astype({"holds": bool})
-
-
-def _ignore(share: float) -> None:
-    pass
 
 
 def cells(table: pd.DataFrame) -> list[list[str]]:
@@ -77,5 +72,5 @@ def write_report(table: pd.DataFrame, folder: Path) -> Path:
                 axes.axvline(1, color="black", lw=1)
                 axes.invert_yaxis()
                 axes.margins(x=0.03)
-    table.to_csv(folder / "figures.csv", index=False)
+    write_csv(table, folder / "figures.csv")
     return page.write(folder / "report.html")

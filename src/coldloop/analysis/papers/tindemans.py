@@ -4,8 +4,8 @@ from typing import Any
 
 from coldloop.analysis.papers.row import Row
 from coldloop.fleet.results import Result
-from coldloop.fleet.shards import Progress, part_of
 from coldloop.fleet.simulation import simulate
+from coldloop.work import Progress, part_of
 
 _CASES: dict[str, dict[str, Any]] = {
     "small": {"hours": 25, "devices": 1000},

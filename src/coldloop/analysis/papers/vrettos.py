@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from coldloop.analysis.papers.row import Row
-from coldloop.analysis.study_compare import compare
+from coldloop.analysis.studies.compare import compare
 from coldloop.control.laws import vrettos as law
 from coldloop.errors import InputError
 from coldloop.fleet.config import Study, load_study
-from coldloop.fleet.shards import Progress, part_of
 from coldloop.fleet.signals import signal_for
+from coldloop.work import Progress, part_of
 
 _ZERO_MEAN, _BIASED = "zero-mean", "large bias"
 _PUBLISHED = {

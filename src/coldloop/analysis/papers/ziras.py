@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from coldloop.analysis.papers.row import Row
-from coldloop.analysis.study_delays import is_safe, is_stable, longest_step_s, without_constraints
+from coldloop.analysis.studies.delays import is_safe, is_stable, longest_step_s, without_constraints
 from coldloop.fleet.config import Study, load_study
 from coldloop.fleet.results import Result
-from coldloop.fleet.shards import Progress
 from coldloop.fleet.simulation import simulate
+from coldloop.work import Progress
 
 _ROWS = 9
 _FITTED = "the tie line's constant is fitted to these two limits"

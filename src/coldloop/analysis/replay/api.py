@@ -15,7 +15,7 @@ from coldloop.analysis.replay.runs import Difference
 from coldloop.analysis.replay.scoring import Errors, FridgeScore, errors, score_log, score_run
 from coldloop.analysis.replay.tables import Table
 from coldloop.analysis.replay.timeline import choose_window
-from coldloop.analysis.trial_plots import zero_s
+from coldloop.analysis.trials.summary import zero_s
 from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.records.folders import new_result_dir

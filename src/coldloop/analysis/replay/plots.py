@@ -5,28 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
-from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from coldloop.analysis.page import BLUE, GREEN, GREY, ORANGE, RED, Page, legend_above
+from coldloop.analysis.raster import SHED, draw_states, name_rows
 from coldloop.analysis.replay.field_logs import Played
 from coldloop.analysis.replay.runs import Comparison
 from coldloop.analysis.replay.scoring import FridgeScore, scored_rests
 from coldloop.analysis.replay.timeline import Window
 from coldloop.control.snapshot import Floats
 
-_STATES = {"no data": "#ffffff", "resting": "#e5e7eb", "running": "#9cc7e4", "shed": RED}
-_MOST_NAMES = 50
 _MOST_PANELS = 24
 _MOST_POINTS = 4000
 _CLOSE_UP_S = (-900.0, 1500.0)
-
-
-def _short(name: str, length: int) -> str:
-    """The names of logs tend to differ at their ends."""
-    return name if len(name) <= length else f"…{name[1 - length :]}"
 
 
 def _place(window: Window, elapsed_s: ArrayLike) -> Floats:
@@ -117,29 +109,9 @@ def _plot_states(axes: Axes, played: Played) -> None:
     rows = {name: row for row, name in enumerate(names)}
     for shed in trace.sheds:
         first, last = time_s.searchsorted([shed.time_s, shed.time_s + shed.duration_s])
-        states[rows[shed.fridge], first:last] = 3
+        states[rows[shed.fridge], first:last] = SHED
     left, right = _place(window, [time_s[0], max(time_s[-1], time_s[0] + 1)])
-    axes.imshow(
-        states,
-        ListedColormap(list(_STATES.values())),
-        aspect="auto",
-        interpolation="nearest",
-        vmin=0,
-        vmax=3,
-        extent=(left, right, len(names) - 0.5, -0.5),
-    )
-    if len(names) <= _MOST_NAMES:
-        axes.set_yticks(range(len(names)), [_short(name, 26) for name in names], fontsize=8)
-    axes.grid(False)
-    keys = [Patch(fc=colour, ec=GREY, lw=0.4, label=name) for name, colour in _STATES.items()]
-    axes.legend(
-        handles=keys,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=4,
-        borderaxespad=0,
-        fontsize=9.5,
-    )
+    draw_states(axes, states, names, left, right)
 
 
 def plot_differences(page: Page, found: Comparison, zero_s: float) -> None:
@@ -159,8 +131,7 @@ def plot_differences(page: Page, found: Comparison, zero_s: float) -> None:
                     color=colour,
                     label=f"only in the {side}" if action == "shed" else None,
                 )
-        if len(names) <= _MOST_NAMES:
-            axes.set_yticks(range(len(names)), [_short(name, 26) for name in names], fontsize=8)
+        name_rows(axes, names)
         axes.set_ylim(len(names) - 0.4, -0.6)
         axes.margins(x=0.02)
         axes.set_xlabel("Time (s)")
@@ -199,16 +170,11 @@ def _plot_each(page: Page, scored: Sequence[FridgeScore]) -> None:
     if len(scored) > _MOST_PANELS:
         caption += f" Shown are the first {_MOST_PANELS} of {len(scored)} fridges."
     shown = scored[:_MOST_PANELS]
-    columns = min(len(shown), 3)
-    with page.plot(caption, math.ceil(len(shown) / columns), columns, height=1.7) as panels:
-        for axes, score in zip(panels, shown, strict=False):
+    with page.panels(caption, [score.name for score in shown], 3, height=1.7) as panels:
+        for axes, score in zip(panels, shown, strict=True):
             start_s, true_s, predicted_s, baseline_s = np.array(score.rests).T
             axes.plot(start_s / 3600, true_s / 60, ".-", color="#111827", linewidth=0.8)
             axes.plot(start_s / 3600, baseline_s / 60, "x", color=ORANGE, markersize=4)
             axes.plot(start_s / 3600, predicted_s / 60, ".", color=BLUE, markersize=4)
-            axes.set_title(_short(score.name, 38), fontsize=8.5, pad=2)
             axes.margins(x=0.04, y=0.15)
             axes.set_ylim(bottom=0)
-            axes.tick_params(labelsize=8)
-        for axes in panels[len(shown) :]:
-            axes.set_visible(False)

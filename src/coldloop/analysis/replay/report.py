@@ -16,15 +16,12 @@ from coldloop.analysis.replay.tables import Table, score_table
 from coldloop.records.export import write_csv
 
 REPORT_FILE = "replay.html"
-_MOST_ROWS = 150
 
 
 def add_table(page: Page, table: Table) -> None:
     if table.rows:
         page.heading(table.title)
-        page.table(table.header, table.rows[:_MOST_ROWS])
-    if len(table.rows) > _MOST_ROWS:
-        page.paragraph(f"The first {_MOST_ROWS} of {len(table.rows)}; see {table.file}.")
+        page.long_table(table.header, table.rows, f"see {table.file}")
 
 
 def add_scores(page: Page, scores: Sequence[FridgeScore]) -> None:

@@ -1,9 +1,9 @@
 """A replay's results in words and rows, for the report and the terminal alike."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from coldloop.analysis.cells import shown
 from coldloop.analysis.replay.field_logs import Played
 from coldloop.analysis.replay.runs import Comparison
 from coldloop.analysis.replay.scoring import FridgeScore, errors
@@ -15,10 +15,6 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[object]]
     file: str
     """The export that holds every row."""
-
-
-def _shown(value: float, form: str, unit: str = "") -> str:
-    return f"{value:{form}} {unit}".strip() if math.isfinite(value) else "-"
 
 
 def score_headline(scores: Sequence[FridgeScore]) -> list[tuple[str, str]]:
@@ -36,8 +32,8 @@ def field_headline(played: Played) -> list[tuple[str, str]]:
     return [
         ("Fridges shed", f"{len(played.trace.twin_from_s())} of {len(played.trace.names)}"),
         ("Time shed, in all", f"{sum(shed.duration_s for shed in sheds) / 60:.0f} min"),
-        ("Mean reserve", _shown(reserve.mean, ".0f", "W")),
-        ("Reserve, 95 % firm", _shown(reserve.firm, ".0f", "W")),
+        ("Mean reserve", shown(reserve.mean, ".0f", "W")),
+        ("Reserve, 95 % firm", shown(reserve.firm, ".0f", "W")),
     ]
 
 
@@ -67,15 +63,15 @@ def _score_cells(score: FridgeScore) -> dict[str, object]:
     return {
         "Fridge": score.name,
         "Cycles": score.cycles,
-        "Duty (%)": _shown(100 * score.duty, ".0f"),
-        "Power (W)": _shown(score.power_w, ".0f"),
-        "Run (min)": _shown(score.run_s / 60, ".1f"),
-        "Rest (min)": _shown(score.rest_s / 60, ".1f"),
-        "Warms (°C/h)": _shown(score.warming_c_per_h, ".1f"),
-        "Cools (°C/h)": _shown(-score.cooling_c_per_h, ".1f"),
+        "Duty (%)": shown(100 * score.duty, ".0f"),
+        "Power (W)": shown(score.power_w, ".0f"),
+        "Run (min)": shown(score.run_s / 60, ".1f"),
+        "Rest (min)": shown(score.rest_s / 60, ".1f"),
+        "Warms (°C/h)": shown(score.warming_c_per_h, ".1f"),
+        "Cools (°C/h)": shown(-score.cooling_c_per_h, ".1f"),
         "Scored": model.count,
-        "Error (%)": _shown(model.median, ".1f"),
-        "Baseline (%)": _shown(baseline.median, ".1f"),
+        "Error (%)": shown(model.median, ".1f"),
+        "Baseline (%)": shown(baseline.median, ".1f"),
     }
 
 
@@ -85,7 +81,7 @@ def shed_table(played: Played) -> Table:
             played.window.stamp(shed.time_s),
             shed.fridge,
             f"{shed.duration_s / 60:.1f}",
-            _shown(shed.power_w, ".0f"),
+            shown(shed.power_w, ".0f"),
             shed.shed_because,
             shed.restored_because,
         ]

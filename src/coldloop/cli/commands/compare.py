@@ -1,3 +1,5 @@
+"""coldloop compare"""
+
 from typing import Annotated
 
 from typer import Option
@@ -35,28 +37,29 @@ def compare(
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
-    json: Json = False,
+    as_json: Json = False,
 ) -> None:
     """Compare fleet controllers on the same fridges and signal.
 
     Example: coldloop compare vrettos --devices 10000 --hours 2
     """
-    from coldloop.analysis import study_compare, study_report
+    from coldloop.analysis.studies.compare import compare as compare_controllers
+    from coldloop.analysis.studies.report import comparison_table, describe, write_comparison
 
     changes = study_flags(seed, devices, hours, frequency, reference, assignments)
     changes |= log.log_flags(
         None, column, unit, timezone, day_first, period, hold, nominal, table="signal"
     )
     with result_dir(out, "compare") as folder, progress("Comparing") as done:
-        comparison = study_compare.compare(config, controllers or (), changes, progress=done)
-        report = study_report.write_comparison(comparison, folder)
+        comparison = compare_controllers(config, controllers or (), changes, progress=done)
+        report = write_comparison(comparison, folder)
     first, *_ = results = comparison.results.values()
     for warning in first.warnings:
         warn(f"warning: {warning}")
-    if json:
+    if as_json:
         summaries = [result.summary for result in results]
         print_json({"controllers": summaries, "warnings": first.warnings, "report": report})
     else:
-        say(study_report.describe(first.summary) + "\n")
-        print_table(*study_report.comparison_table(comparison))
+        say(describe(first.summary) + "\n")
+        print_table(*comparison_table(comparison))
         say(f"\nReport: {report}")

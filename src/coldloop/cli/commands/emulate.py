@@ -18,9 +18,9 @@ def emulate(
     assignments: Assignments = None,
     as_json: Json = False,
 ) -> None:
-    """Serve the simulated lab on loopback sockets and serial ports, until Ctrl-C.
+    """Serve the simulated lab on loopback sockets and serial ports.
 
-    It writes a site file for `check`, `run` and `release` in another terminal.
+    It runs until Ctrl-C. It writes a site file for `check`, `run` and `release` to use.
 
     Example: coldloop emulate syslab-wire
     """

@@ -26,7 +26,7 @@ def inspect(
     nominal: log.LogNominal = None,
     as_json: Json = False,
 ) -> None:
-    """Say what a log holds, and what was assumed, dropped and doubted in reading it.
+    """Say what a log holds, and what was assumed, dropped and doubted.
 
     Example: coldloop inspect history.csv --quantity power
     """

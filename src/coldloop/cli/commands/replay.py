@@ -60,7 +60,7 @@ def replay(
     assignments: Assignments = None,
     as_json: Json = False,
 ) -> None:
-    """Run a policy against a recorded run or field logs, and score the fridge model.
+    """Run a policy against a record or field logs, and score the model.
 
     The flags for reading logs apply to RUN_DIR_OR_LOGS. For the log of --frequency, give them as
     --set logs.frequency.unit=mHz and so on. The exit status is 1 if a run's own settings do not
@@ -123,7 +123,7 @@ def _print(result: "Replay", as_json: bool) -> None:
 
 
 def _serve(result: "Replay", given: dict[str, Any], page: dict[str, Any]) -> None:
-    from coldloop.analysis.trial_plots import zero_s
+    from coldloop.analysis.trials.summary import zero_s
     from coldloop.dashboard.player import serve_replay
     from coldloop.trial.recorded import RecordedTrial
     from coldloop.trial.replay import last_cycle_s, recorded_controls, replay_cycles

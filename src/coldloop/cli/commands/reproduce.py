@@ -1,3 +1,5 @@
+"""coldloop reproduce"""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +21,7 @@ def reproduce(
     ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="The seed of every simulation.")] = 1,
     out: Out = DEFAULT_OUT,
-    json: Json = False,
+    as_json: Json = False,
 ) -> None:
     """List a paper's published figures beside ours. All four take a few minutes.
 
@@ -30,7 +32,7 @@ def reproduce(
     with result_dir(out, "reproduce") as folder, progress("Reproducing") as done:
         table = papers.reproduce(paper, seed, frequency_logs=frequency or (), progress=done)
         report = papers.write_report(table, folder)
-    if json:
+    if as_json:
         print_json({"rows": table.to_dict("records"), "report": report})
         return
     for name, rows in table.groupby("paper", sort=False):

@@ -1,3 +1,5 @@
+"""coldloop simulate"""
+
 from typing import Annotated, Any
 
 from typer import Option
@@ -37,13 +39,14 @@ def simulate(
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
-    json: Json = False,
+    as_json: Json = False,
 ) -> None:
-    """Simulate a fleet of fridges under a controller, and write a report.
+    """Simulate a fleet of fridges under a controller.
 
     Example: coldloop simulate vrettos --devices 10000 --hours 2
     """
-    from coldloop.analysis import study_delays, study_report
+    from coldloop.analysis.studies import delays
+    from coldloop.analysis.studies.report import describe, figures, write_delay_map, write_study
     from coldloop.fleet import simulation
     from coldloop.fleet.config import load_study
 
@@ -61,19 +64,19 @@ def simulate(
         progress("Simulating") as done,
     ):
         if delay_map:
-            table = study_delays.delay_map(study, progress=done)
-            report = study_report.write_delay_map(study, table, folder)
+            table = delays.delay_map(study, progress=done)
+            report = write_delay_map(study, table, folder)
             found = {"delays": table.to_dict("records")}
             header, rows = list(table.columns), table.to_numpy().tolist()
         else:
             result = simulation.simulate(study, progress=done)
-            report = study_report.write_study(result, folder)
+            report = write_study(result, folder)
             found = result.summary | {"warnings": result.warnings}
-            header = [study.controller.name, study_report.describe(result.summary)]
-            rows = study_report.figures(result.summary)
+            header = [study.controller.name, describe(result.summary)]
+            rows = figures(result.summary)
     for warning in found.get("warnings", ()):
         warn(f"warning: {warning}")
-    if json:
+    if as_json:
         print_json(found | {"report": report})
     else:
         print_table(header, rows)

@@ -14,19 +14,20 @@ MOST_CASES = 10_000
 
 
 class Sweep(Config):
-    """Every combination of some values. `seed`, if given, replaces the base's."""
+    """Every combination of some values. `seed` and `description`, if given, replace the base's."""
 
     kind: Literal["sweep"] = "sweep"
+    """A sweep goes to `coldloop sweep`."""
     base: Annotated[str, Field(min_length=1)]
     """A trial or a study: a file beside this one, a path or a bundled name."""
     set: dict[str, Any] = Field(default_factory=dict)
     """Dotted keys of the base, with the value that they have in every case."""
     vary: dict[str, Any] = Field(default_factory=dict)
-    """Dotted keys of the base, each with an array of values."""
+    """Dotted keys of the base, each with an array of values. Every combination is a case."""
     repeats: Annotated[int, Field(ge=1)] = 1
     """How often each combination runs, each time with the next seed."""
     series: bool = False
-    """Whether each study's time series is kept, beside its figures."""
+    """Whether each study's time series is kept as CSV. The report plots the first six."""
 
     @field_validator("set", "vary")
     @classmethod

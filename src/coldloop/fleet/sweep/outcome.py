@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from coldloop.errors import ColdloopError
-from coldloop.fleet.shards import Progress
 from coldloop.fleet.simulation import simulate_each
 from coldloop.fleet.sweep.cases import Case
 from coldloop.trial.config import TrialConfig
 from coldloop.trial.playback import Logs
 from coldloop.trial.run import run_trial
+from coldloop.work import Progress
 
 
 class Outcome(NamedTuple):

@@ -12,7 +12,6 @@ import pandas as pd
 from coldloop.errors import ColdloopError, InputError
 from coldloop.fleet.batch import batch_count
 from coldloop.fleet.config import Study
-from coldloop.fleet.shards import Progress, cores, part_of
 from coldloop.fleet.sweep.cases import Case, cell, plan
 from coldloop.fleet.sweep.config import load_sweep
 from coldloop.fleet.sweep.outcome import Outcome, run_case
@@ -21,6 +20,7 @@ from coldloop.fleet.sweep.workers import MOST_PROCESSES, Workers, cluster, local
 from coldloop.records.export import write_csv
 from coldloop.records.folders import new_result_dir
 from coldloop.settings import find_config
+from coldloop.work import Progress, cores, part_of, unwatched
 
 _RECOUNT_S = 5.0
 """How soon workers that join a cluster are given cases."""
@@ -48,7 +48,7 @@ def sweep(
         raise InputError(f"workers: give a number from 1 to {MOST_PROCESSES}")
     path, settings = find_config(config), load_sweep(config, overrides)
     cases = plan(settings, path)
-    ledger = _Ledger(cases, Store(out), fresh, progress or (lambda share: None))
+    ledger = _Ledger(cases, Store(out), fresh, progress or unwatched)
     if waiting := ledger.waiting():
         with local(workers or cores()) if scheduler is None else cluster(scheduler) as pool:
             _run(waiting, pool, ledger)
@@ -84,7 +84,7 @@ class _Ledger:
     def waiting(self) -> list[Case]:
         return [case for key, case in self._cases.items() if key not in self._ended]
 
-    def next_progress(self) -> Progress | None:
+    def next_progress(self) -> Progress:
         return part_of(self._progress, len(self._ended), len(self._cases))
 
     def settle(self, case: Case, result: Callable[[], Outcome]) -> None:

@@ -40,18 +40,19 @@ class LogSettings(Settings):
     path: UserPath | None = None
     """A file, folder or glob."""
     quantity: Annotated[Quantity, Field(strict=False), BeforeValidator(_lower)] | None = None
-    """Read only this quantity, and take unnamed values to be it."""
+    """`--quantity`: read only this, and take unnamed values to be it. `relay` is a compressor's
+    state, and `request` an operator's."""
     column: Annotated[tuple[str, ...], BeforeValidator(_several)] = ()
-    """Read only these columns or entities: names, globs, or numbers counted from 1."""
+    """`--column`: only these columns or entities: names in any case, globs or numbers from 1."""
     unit: Annotated[str, AfterValidator(_unit)] | None = None
-    """The unit in which the values are written."""
+    """`--unit`: Hz, mHz, pu, W, mW, kW, MW, C, F or K. It overrules the file, with a warning."""
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
-    """The zone of stamps that name none, such as Europe/Berlin."""
+    """`--timezone`: the zone of stamps that name none, such as Europe/Berlin."""
     day_first: bool | None = None
-    """Whether 01/02/2024 is the first of February."""
+    """`--day-first` or `--month-first`: whether 01/02/2024 is the first of February."""
     period_s: Annotated[float, Field(ge=1e-6, le=86400)] | None = None
-    """The time between rows, where there is no time column or its stamps are too coarse."""
+    """`--period`: the time between rows, if there is no time column or most share their stamp."""
     hold_s: Annotated[float, Field(gt=0)] | None = None
-    """For a log with a row only when the value changes: the longest time for which a row stands."""
+    """`--hold`: the longest time for which a row stands, in a log of changes only."""
     nominal_hz: Annotated[float, Field(ge=10, le=1000)] | None = None
-    """What deviations and per-unit values refer to. 50 Hz, unless the values show 60 Hz."""
+    """`--nominal`: what deviations and per-unit values refer to. 50, unless the log shows 60."""

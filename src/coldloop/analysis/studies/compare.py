@@ -9,8 +9,8 @@ import pandas as pd
 from coldloop import plugins
 from coldloop.fleet.config import Study, load_study
 from coldloop.fleet.results import Result
-from coldloop.fleet.shards import Progress
 from coldloop.fleet.simulation import simulate_each
+from coldloop.work import Progress
 
 
 class Comparison(NamedTuple):

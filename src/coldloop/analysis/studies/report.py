@@ -1,6 +1,6 @@
 """The folders that fleet studies leave: a report, tables as CSV, and the study as it was run."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,11 @@ import tomli_w
 from matplotlib.axes import Axes
 
 from coldloop.analysis.page import BLUE, GREY, ORANGE, RED, Page, legend_above
-from coldloop.analysis.study_compare import Comparison
-from coldloop.analysis.study_delays import LONGEST_S
+from coldloop.analysis.studies.compare import Comparison
+from coldloop.analysis.studies.delays import LONGEST_S
 from coldloop.fleet.config import Study
 from coldloop.fleet.results import Result, error_autocorrelation
+from coldloop.records.export import write_csv
 
 FIGURES = {
     "tracking_std_w": ("Tracking error per fridge (W)", ".3f"),
@@ -59,7 +60,8 @@ def comparison_table(comparison: Comparison) -> tuple[list[str], list[list[str]]
 
 def write_study(result: Result, folder: Path) -> Path:
     """Write `report.html`, `series.csv` and `study.toml`. Returns the report's path."""
-    summary, (series, time) = result.summary, _for_plot(result.series.join(result.samples))
+    summary, whole = result.summary, result.series.join(result.samples)
+    series, time = _for_plot(whole, whole.index[-1])
     page = _page(f"Fleet study: {summary['controller']}", result)
     first = "tracking_std_w" if "reference" in series else "reserve_mape_pct"
     keys = [first, "temperature_shift_c", "extra_starts_per_day", "nadir_hz", "stable"]
@@ -95,7 +97,7 @@ def write_study(result: Result, folder: Path) -> Path:
         legend_above(shares)
     page.heading("All figures")
     page.table(["Figure", "Value"], figures(summary))
-    result.series.join(result.samples).to_csv(folder / "series.csv", float_format="%.10g")
+    whole.to_csv(folder / "series.csv", float_format="%.10g")
     return _finish(page, result.study, folder)
 
 
@@ -134,19 +136,29 @@ def write_comparison(comparison: Comparison, folder: Path) -> Path:
     page = _page("Controllers compared", first)
     page.table(*comparison_table(comparison))
     page.paragraph("Rebound is the most by which the fleet exceeded its target over a minute.")
+    fleets = [(name, one.series, one.study.devices) for name, one in comparison.results.items()]
+    plot_fleets(page, fleets, height=1.5, sharex=True, sharey="col")
+    write_csv(comparison.table.reset_index(), folder / "comparison.csv")
+    return _finish(page, first.study, folder)
+
+
+def plot_fleets(
+    page: Page, fleets: Sequence[tuple[str, pd.DataFrame, int]], height: float, **sharing: Any
+) -> None:
+    """A row for each title, series and number of devices."""
     caption = "Left: mean power per fridge (W) over its target. Right: mean temperature (°C)."
-    layout = {"sharex": True, "sharey": "col", "width_ratios": (2.5, 1)}
-    with page.plot(caption, len(comparison.results), 2, 1.5, **layout) as axes:
-        for row, (name, result) in enumerate(comparison.results.items()):
-            series, time = _for_plot(result.series)
-            axes[2 * row].plot(series["target_w"] / result.study.devices, color=ORANGE)
-            axes[2 * row].plot(series["power_w"] / result.study.devices, color=BLUE, lw=0.7)
-            axes[2 * row].set(title=name)
-            axes[2 * row + 1].plot(series["temperature_c"], color=RED)
+    longest_s = max(series.index[-1] for _, series, _ in fleets)
+    with page.plot(caption, len(fleets), 2, height, width_ratios=(2.5, 1), **sharing) as axes:
+        for power, warmth, (title, whole, devices) in zip(
+            axes[::2], axes[1::2], fleets, strict=True
+        ):
+            series, time = _for_plot(whole, longest_s)
+            power.plot(series["target_w"] / devices, color=ORANGE)
+            power.plot(series["power_w"] / devices, color=BLUE, lw=0.7)
+            power.set(title=title)
+            warmth.plot(series["temperature_c"], color=RED)
         for bottom in axes[-2:]:
             bottom.set(xlabel=time)
-    comparison.table.to_csv(folder / "comparison.csv")
-    return _finish(page, first.study, folder)
 
 
 def write_delay_map(study: Study, table: pd.DataFrame, folder: Path) -> Path:
@@ -168,7 +180,7 @@ def write_delay_map(study: Study, table: pd.DataFrame, folder: Path) -> Path:
             panel.set_yticks(range(cells.shape[0]), [f"{value:g}" for value in cells.index])
             panel.set(title=title, xlabel="Inertia (s)", ylabel="Ramp time (s)")
             panel.grid(False)
-    table.to_csv(folder / "delays.csv", index=False)
+    write_csv(table, folder / "delays.csv")
     return _finish(page, study, folder)
 
 
@@ -183,9 +195,9 @@ def _page(title: str, result: Result) -> Page:
     return page
 
 
-def _for_plot(series: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+def _for_plot(series: pd.DataFrame, length_s: float) -> tuple[pd.DataFrame, str]:
     """Few enough rows to draw, in a fitting unit of time, and that axis' label."""
-    unit_s, label = (3600, "Time (h)") if series.index[-1] > 7000 else (60, "Time (min)")
+    unit_s, label = (3600, "Time (h)") if length_s > 7000 else (60, "Time (min)")
     thinned = series.iloc[:: -(-len(series) // _MOST_POINTS)]
     return thinned.set_axis(thinned.index / unit_s), label
 

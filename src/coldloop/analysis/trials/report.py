@@ -1,20 +1,18 @@
 """The report of one trial."""
 
 import json
-from collections.abc import Sequence
 from pathlib import Path
 
-from coldloop.analysis import trial_plots
+from coldloop.analysis.cells import shown
 from coldloop.analysis.page import Page
+from coldloop.analysis.trials.fridge_plots import plot_fridges
+from coldloop.analysis.trials.power_plots import plot_gauges, plot_grid, plot_reserve
+from coldloop.analysis.trials.summary import caveats, is_restoration, sheds, zero_s
 from coldloop.trial.delivery import GAUGES, ReserveResult
 from coldloop.trial.metrics import TrialResult, measure
 from coldloop.trial.recorded import RecordedTrial
 
-_MOST_ROWS = 150
-
-
-def shown(value: float | None, form: str, unit: str, absent: str = "n/a") -> str:
-    return absent if value is None else f"{value:{form}} {unit}"
+_WHOLE = "`coldloop export` gives them all"
 
 
 def write_trial_report(run_dir: str | Path, path: Path | None = None) -> Path:
@@ -26,16 +24,19 @@ def write_trial_report(run_dir: str | Path, path: Path | None = None) -> Path:
         f"{run.path.resolve().parent.name} · policy {config['policy']['name']} · "
         f"{len(run.setup.fridges)} fridges · seed {result.seed}",
     )
-    page.headline(_headline(run, result))
+    restoration = is_restoration(run)
+    # Control that goes on sheds for as long as it lasts, which makes no steps to tell apart.
+    steps = result.steps if restoration and run.script.until_restored else []
+    page.headline(_headline(result, restoration))
     for note in caveats(result):
         page.note(note)
     if result.reserve:
         _reserve(page, run, result.reserve)
     if run.script.island or not result.reserve:
         page.heading("The grid")
-        trial_plots.plot_grid(page, run, result)
-    trial_plots.plot_gauges(page, run, GAUGES if result.reserve else ())
-    if result.steps and not result.reserve:
+        plot_grid(page, run, steps)
+    plot_gauges(page, run, GAUGES if result.reserve else ())
+    if steps and not result.reserve:
         page.heading("Steps")
         rows = [
             [
@@ -44,35 +45,19 @@ def write_trial_report(run_dir: str | Path, path: Path | None = None) -> Path:
                 shown(step.response_time_s, ".1f", "s"),
                 f"{step.reduction_w:.0f} W",
             ]
-            for step in result.steps
+            for step in steps
         ]
-        _table(page, ["After control began", "Fridges", "Response time", "Reduction"], rows)
+        page.long_table(
+            ["After control began", "Fridges", "Response time", "Reduction"], rows, _WHOLE
+        )
     page.heading("The fridges")
-    trial_plots.plot_fridges(page, run)
+    plot_fridges(page, run)
     _logs(page, run, result)
     page.listing("The config, with its defaults", json.dumps(config, indent=2, ensure_ascii=False))
     return page.write(path or run.path.with_name("report.html"))
 
 
-def caveats(result: TrialResult) -> list[str]:
-    """What must be said beside a trial's figures."""
-    notes = [*result.notes, *(f"Warning: {warning}." for warning in result.warnings)]
-    if result.reserve and result.reserve.cut_short:
-        notes.append(
-            "Control ended before the fridges had cooled again, and nothing limits the rebound "
-            "after that. Raise script.control_for_s to see the whole recovery."
-        )
-    if result.stopped_by:
-        notes.append(f"The trial was ended early by {result.stopped_by}.")
-    if result.unreleased:
-        notes.append(
-            f"No confirmation that these have power again: {', '.join(result.unreleased)}. "
-            "A plug with a timer comes back by itself. Check them, and run `coldloop release`."
-        )
-    return notes
-
-
-def _headline(run: RecordedTrial, result: TrialResult) -> list[tuple[str, str]]:
+def _headline(result: TrialResult, restoration: bool) -> list[tuple[str, str]]:
     if reserve := result.reserve:
         figures = [
             ("Request", shown(reserve.request_w, ".0f", "W", "none")),
@@ -81,11 +66,11 @@ def _headline(run: RecordedTrial, result: TrialResult) -> list[tuple[str, str]]:
             ("Rebound", shown(reserve.rebound_pct, ".0f", "%")),
         ]
     else:
-        figures = [("Lowest frequency", shown(result.nadir_hz, ".2f", "Hz"))]
-        if run.script.island:
+        figures = [("Nadir", shown(result.nadir_hz, ".2f", "Hz"))]
+        if restoration:
             figures.insert(0, ("Restored in", shown(result.restore_time_s, ".0f", "s", "never")))
             figures.append(("Overshoot", shown(result.overshoot_hz, ".3f", "Hz")))
-        figures.append(("Fridges shed", str(sum(step.fridges for step in result.steps))))
+        figures.append(("Sheds", str(sheds(result))))
     return [
         *figures,
         ("Temperature violations", str(result.temperature_violations)),
@@ -95,7 +80,7 @@ def _headline(run: RecordedTrial, result: TrialResult) -> list[tuple[str, str]]:
 
 def _reserve(page: Page, run: RecordedTrial, reserve: ReserveResult) -> None:
     page.heading("The reserve")
-    trial_plots.plot_reserve(page, run, reserve)
+    plot_reserve(page, run, reserve)
     page.paragraph(
         "The baseline is the policy's estimate of what the fleet would have drawn if left alone. "
         "Delivery, error and rebound are measured against it."
@@ -115,24 +100,18 @@ def _reserve(page: Page, run: RecordedTrial, reserve: ReserveResult) -> None:
 
 
 def _logs(page: Page, run: RecordedTrial, result: TrialResult) -> None:
-    zero_s = trial_plots.zero_s(run)
+    start_s = zero_s(run)
     if result.violations:
         page.heading("Violations")
-        rows = [[f"{at_s - zero_s:.0f} s", *rest] for at_s, *rest in result.violations]
-        _table(page, ["Time", "Fridge", "Kind", "Detail"], rows)
-    if rows := [[f"{at_s - zero_s:.0f} s", *rest] for at_s, *rest in run.rows("decisions")]:
+        rows = [[f"{at_s - start_s:.0f} s", *rest] for at_s, *rest in result.violations]
+        page.long_table(["Time", "Fridge", "Kind", "Detail"], rows, _WHOLE)
+    if rows := [[f"{at_s - start_s:.0f} s", *rest] for at_s, *rest in run.rows("decisions")]:
         page.heading("Decisions")
-        _table(page, ["Time", "Fridge", "Action", "By", "Verdict", "Reason"], rows)
+        page.long_table(["Time", "Fridge", "Action", "By", "Verdict", "Reason"], rows, _WHOLE)
     page.heading("Events")
     rows = [
-        [f"{at_s - zero_s:.0f} s", kind, detail]
+        [f"{at_s - start_s:.0f} s", kind, detail]
         for at_s, kind, detail in run.rows("events")
-        if kind != "waiting" or at_s >= zero_s
+        if kind != "waiting" or at_s >= start_s
     ]
-    _table(page, ["Time", "Kind", "Detail"], rows)
-
-
-def _table(page: Page, header: list[str], rows: Sequence[Sequence[object]]) -> None:
-    page.table(header, rows[:_MOST_ROWS])
-    if len(rows) > _MOST_ROWS:
-        page.paragraph(f"The first {_MOST_ROWS} of {len(rows)}; `coldloop export` gives them all.")
+    page.long_table(["Time", "Kind", "Detail"], rows, _WHOLE)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from coldloop.errors import InputError
 from coldloop.fleet.config import Study, load_study
-from coldloop.fleet.shards import Progress
 from coldloop.fleet.simulation import simulate
+from coldloop.work import Progress
 
 LONGEST_S = 3.0
 _MOST_DEVICES = 10_000
@@ -50,16 +50,17 @@ def longest_step_s(study: Study, passes: Callable[[Mapping[str, Any]], bool]) ->
 
 def delay_map(
     config: Study | str | Path,
+    overrides: Mapping[str, Any] = {},
+    *,
     inertias_s: Sequence[float] = (2, 3, 4.5, 6),
     ramps_s: Sequence[float] = (0, 1, 3),
-    *,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """The longest step for each `inertia_s` and `ramp_s`, up to 3 s.
 
     `stable_s` is for fridges without lockouts or surges; `safe_s` is for the fridges as they are.
     """
-    study = load_study(config)
+    study = load_study(config, overrides)
     if not study.grid:
         raise InputError("a delay map needs a study with a [grid], such as ziras")
     study = load_study(study, {"devices": min(study.devices, _MOST_DEVICES), "sampled": 0})

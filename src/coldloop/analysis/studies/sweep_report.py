@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from coldloop.analysis import study_report
-from coldloop.analysis.page import BLUE, COLOURS, ORANGE, RED, Page
+from coldloop.analysis.cells import shortened
+from coldloop.analysis.page import COLOURS, Page
+from coldloop.analysis.studies.report import FIGURES, plot_fleets
 from coldloop.fleet.sweep.cases import describe
 
-_FIGURES = study_report.FIGURES | {
+_FIGURES = FIGURES | {
     "restore_time_s": ("Restore time (s)", ".0f"),
     "overshoot_hz": ("Overshoot (Hz)", ".3f"),
     "response_time_s": ("Response time (s)", ".1f"),
@@ -26,7 +27,7 @@ _BY_INTEREST = (
     "tracking_std_w reserve_mape_pct rebound_pct temperature_shift_c above_limit_c "
     "extra_starts_per_day steps temperature_violations"
 )
-_MOST_FIGURES, _MOST_SERIES, _MOST_NOTES, _MOST_POINTS = 6, 6, 10, 5000
+_MOST_FIGURES, _MOST_SERIES, _MOST_NOTES, _MOST_LETTERS = 6, 6, 10, 22
 
 
 def summary_table(table: pd.DataFrame, most: int) -> tuple[list[str], list[list[str]]]:
@@ -110,7 +111,7 @@ def _plot_against(page: Page, table: pd.DataFrame, key: str, colour_key: str | N
             spare.set_visible(False)
         if groups:
             lines = axes[0].get_lines()[1::2]
-            labels = [_short(str(label)) for label, _ in groups]
+            labels = [shortened(str(label), _MOST_LETTERS) for label, _ in groups]
             axes[0].figure.legend(
                 lines, labels, title=colour_key, loc="outside upper center", ncols=len(groups)
             )
@@ -133,7 +134,8 @@ def _mark_values(panel: Axes, values: Any, numeric: bool) -> None:
     if not numeric:
         step = -(-len(values) // 12)
         slant: Any = {"rotation": 30, "ha": "right"} if len(values) > 2 else {}
-        panel.set_xticks(range(0, len(values), step), map(_short, values[::step]), **slant)
+        labels = [shortened(value, _MOST_LETTERS) for value in values[::step]]
+        panel.set_xticks(range(0, len(values), step), labels, **slant)
     elif values.min() > 0 and values.max() >= 50 * values.min():
         panel.set_xscale("log")
         panel.xaxis.set_major_formatter("{x:,g}")
@@ -144,18 +146,15 @@ def _mark_values(panel: Axes, values: Any, numeric: bool) -> None:
 
 def _plot_series(page: Page, table: pd.DataFrame) -> None:
     page.heading("Over time")
-    caption = "Left: mean power per fridge (W) over its target. Right: mean temperature (°C)."
-    with page.plot(caption, len(table), 2, 2.0, width_ratios=(2.5, 1)) as axes:
-        for power, warmth, row in zip(axes[::2], axes[1::2], _rows(table), strict=True):
-            series = pd.read_csv(row["series"], index_col="time_s")
-            series = series.iloc[:: -(-len(series) // _MOST_POINTS)]
-            time_h = series.index / 3600
-            power.plot(time_h, series["target_w"] / row["devices"], color=ORANGE)
-            power.plot(time_h, series["power_w"] / row["devices"], color=BLUE, lw=0.7)
-            power.set(title=_short(describe({key: row[key] for key in _keys(table)}), 70))
-            warmth.plot(time_h, series["temperature_c"], color=RED)
-        for bottom in axes[-2:]:
-            bottom.set(xlabel="Time (h)")
+    fleets = [
+        (
+            shortened(describe({key: row[key] for key in _keys(table)}), 70),
+            pd.read_csv(row["series"], index_col="time_s"),
+            row["devices"],
+        )
+        for row in _rows(table)
+    ]
+    plot_fleets(page, fleets, height=2.0)
 
 
 def _keys(table: pd.DataFrame) -> list[str]:
@@ -177,8 +176,3 @@ def _text(row: dict[Any, Any], name: str) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     return format(value, _FIGURES[name][1])
-
-
-def _short(text: str, most: int = 22) -> str:
-    """The end of a path tells it from the others."""
-    return text if len(text) <= most else "…" + text[1 - most :]

@@ -1,0 +1,1 @@
+"""A trial's figures in words, and its report."""
