@@ -1,12 +1,19 @@
 """Write config.md from the settings' models: python docs/generate_config.py"""
 
 import json
+import re
+from enum import Enum
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from coldloop import plugins
-from coldloop.settings import MAX_FILE_BYTES, MAX_NESTING, Settings
-from coldloop.trial.config import TrialConfig
+from coldloop.fleet.config import Study
+from coldloop.fleet.population import Normal
+from coldloop.fleet.sweep.config import Sweep
+from coldloop.plant.settings import Emulated
+from coldloop.records.logs import LogSettings
+from coldloop.settings import MAX_FILE_BYTES, MAX_NESTING, Config, Settings
+from coldloop.trial.config import Endpoint, TrialConfig
 
 PAGE = Path(__file__).with_name("config.md")
 HEAD = f"""\
@@ -14,75 +21,119 @@ HEAD = f"""\
 
 This page is generated from the models by `python docs/generate_config.py`.
 
-A config is a TOML file, and its `kind` says which command takes it: a trial goes to `run`, a study
-to `simulate`, a sweep to `sweep`. `coldloop init --list` shows the bundled ones. Units are in the
-keys' names. A path counts from the config's folder if something is there, and otherwise from the
-working directory.
+A config is a TOML file that describes [a trial](#a-trial), [a study](#a-study) or
+[a sweep](#a-sweep). `coldloop init --list` shows the bundled ones. Units are in the keys' names. A
+path counts from the config's folder if something is there, or else from the working directory.
 
 `--set key=value` replaces one value: `--set guard.min_off_s=120`, or `--set fridge.2.rated_w=90`
 for the second `[[fridge]]`. An unknown key, a wrong type or an impossible value is refused before
-anything starts. A file may be UTF-8, UTF-16 or cp1252, with any line ends, up to {MAX_FILE_BYTES >> 20} MiB and
-nested up to {MAX_NESTING} deep.
+anything starts. A file may be UTF-8, UTF-16 or cp1252, with any line ends, up to
+{MAX_FILE_BYTES >> 20} MiB and nested up to {MAX_NESTING} deep.
 """
+SHARED = {Endpoint: "A device", Emulated: "An emulated device", LogSettings: "A log"}
+"""Tables that stand in several places."""
 
 
-def tables_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, Settings):
-        return [annotation]
-    return [model for part in get_args(annotation) for model in tables_in(part)]
+def link(heading):
+    anchor = re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
+    return f"[{heading}](#{anchor})"
 
 
 def one_line(text):
     return " ".join((text or "").split()).replace("|", "\\|")
 
 
-def sections(model, path, seen):
-    """The table of one model's keys, then those of the tables inside it."""
-    rows, inner = [], []
-    for key, field in model.model_fields.items():
-        meaning, default = one_line(field.description), ""
-        if found := tables_in(field.annotation):
-            name = f"{path}.{key}".lstrip(".")
-            many = get_origin(field.annotation) is tuple
-            if found[0] not in seen:
-                seen[found[0]] = f"[[{name}]]" if many else f"[{name}]"
-                inner.append((found[0], name))
-                continue
-            meaning = f"{meaning} A table like `{seen[found[0]]}`.".strip()
-        elif field.default is not None and not field.is_required():
-            default = f"`{json.dumps(field.get_default(call_default_factory=True))}`"
-        if get_origin(field.annotation) is Literal and len(get_args(field.annotation)) > 1:
-            meaning += f" One of {', '.join(f'`{one}`' for one in get_args(field.annotation))}."
-        rows.append(f"| `{key}` | {'required' if field.is_required() else default} | {meaning} |")
-    lines = [f"### `{seen[model]}`", ""] if path else []
-    lines += [one_line(model.__doc__), ""] if model.__doc__ else []
-    lines += ["| Key | Default | Meaning |", "|---|---|---|", *rows, ""] if rows else []
-    return lines + [line for child, name in inner for line in sections(child, name, seen)]
+def parts(annotation):
+    """A type, and all that it is made of."""
+    yield annotation
+    for part in (*get_args(annotation), *getattr(annotation, "metadata", ())):
+        yield from parts(part)
 
 
-def plugin_sections(group, table, seen):
-    lines = []
-    for name in sorted(plugins.installed(group)):
-        model = plugins.load(group, name).settings_model
-        if model in seen:
-            lines += [f"### `[{table}.{name}]`", "", f"As `{seen[model]}`.", ""]
-        elif model.model_fields:
-            seen[model] = f"[{table}.{name}]"
-            lines += sections(model, f"{table}.{name}", seen)
-    return lines
+def subclass_in(field, base):
+    found = (part for part in parts(field.annotation) if isinstance(part, type))
+    return next((part for part in found if issubclass(part, base) and part is not Normal), None)
+
+
+def toml(value):
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(toml, value))}]"
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return json.dumps(value)
+    if value >= 1e6 and isinstance(value, float):
+        return f"{value / 1e9:g}e9" if value >= 1e9 else f"{value / 1e6:g}e6"
+    return f"{value:_.10g}" if value >= 10_000 else f"{value:g}".replace("e-0", "e-")
+
+
+def allowed(field):
+    """The choices, or the upper limit of a single number."""
+    if choices := subclass_in(field, Enum):
+        return f"One of {', '.join(f'`{one}`' for one in choices)}."
+    if get_origin(field.annotation) is Literal and len(choices := get_args(field.annotation)) > 1:
+        return f"One of {', '.join(f'`{one}`' for one in choices)}."
+    rules = [*field.metadata, *parts(field.annotation)]
+    least, most = ([getattr(r, end) for r in rules if hasattr(r, end)] for end in ("ge", "le"))
+    if not most or (least[:1] in ([], [0]) and most[0] == 1):
+        return ""
+    return f"From {least[0]:,} to {most[0]:,}." if least else f"At most {most[0]:,}."
+
+
+def row(key, field):
+    default = "required" if field.is_required() else ""
+    meaning = [one_line(field.description), allowed(field)]
+    if table := subclass_in(field, Settings):
+        meaning.append(f"{link(SHARED[table])}.")
+    elif not default and (value := field.get_default(call_default_factory=True)) is not None:
+        default = f"`{toml(value)}`"
+    return f"| `{key}` | {default} | {' '.join(filter(None, meaning))} |"
+
+
+class Reference:
+    """Lists each key once: a table that inherits keys links to where they stand."""
+
+    def __init__(self):
+        self.lines = [HEAD]
+        self.homes = {}
+
+    def section(self, level, heading, model, path="", about=""):
+        rows, inner, elsewhere = [], [], {}
+        for key, field in model.model_fields.items():
+            owner = next(
+                one for one in model.__mro__ if key in vars(one).get("__annotations__", ())
+            )
+            table = subclass_in(field, Settings)
+            if table and table not in SHARED:
+                inner.append((f"{path}.{key}".lstrip("."), table, field))
+            elif (home := self.homes.setdefault((owner, key), heading)) == heading:
+                rows.append(row(key, field))
+            elif owner is not Config:
+                elsewhere.setdefault(home, []).append(f"`{key}`")
+        texts = [one_line(model.__doc__), one_line(about)]
+        texts += [f"It takes {', '.join(keys)}: see {link(at)}." for at, keys in elsewhere.items()]
+        self.lines += [f"{'#' * level} {heading}", ""]
+        self.lines += [text, ""] if (text := " ".join(filter(None, texts))) else []
+        self.lines += ["| Key | Default | Meaning |", "|---|---|---|", *rows, ""] if rows else []
+        for name, table, field in inner:
+            brackets = f"[[{name}]]" if get_origin(field.annotation) is tuple else f"[{name}]"
+            self.section(3, f"`{brackets}`", table, name, field.description)
+
+    def plugins(self, group, key):
+        for name in sorted(plugins.installed(group)):
+            if (model := plugins.load(group, name).settings_model).model_fields:
+                self.section(3, f"`[{key}.{name}]`", model, f"{key}.{name}")
 
 
 def page():
-    from coldloop.fleet.config import Study
-    from coldloop.fleet.sweep.config import Sweep
-
-    seen = {}
-    lines = [HEAD, "## A trial", "", *sections(TrialConfig, "", seen)]
-    lines += plugin_sections("policies", "policy", seen)
-    lines += ["## A study", "", *sections(Study, "", seen)]
-    lines += plugin_sections("controllers", "controller", seen)
-    lines += ["## A sweep", "", *sections(Sweep, "", seen)]
-    return "\n".join(lines)
+    reference = Reference()
+    reference.section(2, "Every config", Config)
+    for model, heading in SHARED.items():
+        reference.section(3, heading, model)
+    reference.section(2, "A trial", TrialConfig)
+    reference.plugins("policies", "policy")
+    reference.section(2, "A study", Study)
+    reference.plugins("controllers", "controller")
+    reference.section(2, "A sweep", Sweep)
+    return "\n".join(reference.lines)
 
 
 if __name__ == "__main__":

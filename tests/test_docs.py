@@ -66,6 +66,18 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
+def test_every_key_has_a_meaning():
+    assert re.findall(r"(?m)^.*\|  \|$", generate_config.page()) == []
+
+
+@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+def test_the_examples_import_only_what_is_public(page):
+    api = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    for _, code in blocks(page):
+        for module in re.findall(r"(?m)^(?:from|import) (coldloop[\w.]*)", code):
+            assert f"`{module}" in api, module
+
+
 def test_the_config_reference_is_current():
     assert generate_config.PAGE.read_text(encoding="utf-8") == generate_config.page(), (
         "run: python docs/generate_config.py"

@@ -159,10 +159,15 @@ class WireSettings(Settings):
     """The simulated devices that go over a wire. The others stay in-process."""
 
     meter: Emulated | None = None
+    """The grid's meter."""
     battery: Emulated | None = None
+    """The battery."""
     dump_load: Emulated | None = None
+    """The dump load."""
     plug: Emulated | None = None
+    """Every plug."""
     thermometer: Emulated | None = None
+    """Every thermometer."""
 
 
 class LabSettings(Settings):

@@ -27,26 +27,37 @@ class TwoAreaSettings(Settings):
     """A pair gives each area's value; one number serves both."""
 
     base_w: PositivePair = (8e9, 240e9)
+    """The power to which `inertia_s` refers."""
     inertia_s: PositivePair = (6, 6)
+    """The inertia constant H."""
     damping_w_per_hz: NonNegativePair = (120e6, 3600e6)
+    """How much the load falls with the frequency."""
     primary_w: PositivePair = (71e6, 2929e6)
+    """The primary reserve."""
     fleet_share: SharePair = (1, 1)
     """The part of the primary reserve that fridges give. Generators give the rest."""
     secondary_w: NonNegativePair = (400e6, 14_000e6)
+    """The secondary reserve."""
     agc_gain: NonNegativePair = (0.17, 0.17)
+    """The secondary controller's proportional gain."""
     agc_time_s: PositivePair = (120, 240)
+    """Its integration time."""
     agc_period_s: Positive = 4
+    """The time between its orders."""
     tie_w_per_rad: NonNegative = 533e6
-    """Fitted, so that the paper's two stability limits appear: it gives no value."""
+    """The tie line's stiffness. Fitted to the paper's two stability limits: it gives no value."""
     governor_s: PositivePair = (0.2, 0.2)
-    """Assumed, as are the rest: textbook values for a steam plant."""
+    """The governor's time constant. Assumed, for a steam plant."""
     turbine_s: PositivePair = (0.3, 0.3)
+    """The turbine's time constant. Assumed."""
     reheat_share: SharePair = (0, 0)
-    """The part of the power that waits for the reheater: 0 in a fast plant, 0.7 in a slow one."""
+    """The part of the power that waits for the reheater: 0.7 in a slow plant. Assumed."""
     reheat_s: PositivePair = (7, 7)
+    """The reheater's time constant. Assumed."""
     primary_ramp_s: PositivePair = (30, 30)
-    """The least time in which generators give their whole primary reserve."""
+    """The least time in which generators give their whole primary reserve. Assumed."""
     secondary_ramp_s: PositivePair = (300, 300)
+    """The same for the secondary reserve. Assumed."""
 
 
 class Constants(NamedTuple):

@@ -179,7 +179,7 @@ class TrialConfig(Config):
     """A trial: simulated, on a bench, or part of each."""
 
     kind: Literal["trial"] = "trial"
-    """What the file describes."""
+    """A trial goes to `coldloop run`."""
     speed: Annotated[float, Field(gt=0, le=10_000)] | None = None
     """Times faster than the wall clock. Left out, 1 if there is a wire, or else flat out."""
     grid: GridSettings = GridSettings()
@@ -189,9 +189,13 @@ class TrialConfig(Config):
     guard: GuardSettings = GuardSettings()
     bench: BenchSettings = BenchSettings()
     meter: Endpoint | None = None
+    """What measures the grid's frequency and power."""
     battery: Endpoint | None = None
+    """What draws the reported power, if `grid.fridges` is `emulated`."""
     dump_load: Endpoint | None = None
+    """The load that disturbs the grid."""
     signal: Endpoint | None = None
+    """Where an operator's request comes from."""
     fridge: Annotated[tuple[FridgeEntry, ...], Field(max_length=MOST_FRIDGES)] = ()
     logs: LogsSettings = LogsSettings()
     lab: LabSettings = LabSettings()

@@ -56,9 +56,12 @@ class ReserveSettings(Settings):
     rebound_share: Annotated[float, Field(ge=0.01, le=10)] = 0.18
     """How far above its baseline the fleet may go afterwards, as a share of the largest request."""
     tolerance_share: Share = 0.02
-    """An error of this share of the request, or of half a compressor, is left alone."""
+    """An error of this share of the request, or of half a compressor, is left alone.
+
+    More means less switching.
+    """
     margin_s: Positive = 120.0
-    """A fridge is given back this long before the guard would take it, in case its door opens."""
+    """A fridge is given back this long, plus half its restart delay, before the guard would."""
     capacity_for_s: Positive = 3600.0
     """The gauge `capacity_w` is the reduction that could be held for this long."""
 

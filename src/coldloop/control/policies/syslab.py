@@ -22,11 +22,11 @@ class SyslabSettings(Settings):
     step_w: Positive = 300.0
     """The rated power that one step sheds."""
     interval_s: Positive = 50.0
-    """The time between looks at the frequency."""
+    """The time between looks at the frequency. The paper gives both 30 s and 50 s."""
     trigger_below_hz: Positive = 0.5
     """How far below nominal the frequency must be for a step."""
     step_when_stalled: bool = True
-    """Also step above the trigger if the recovery is too slow to end by the next look.
+    """Not in the paper: also step above the trigger if the recovery will outlast the next look.
 
     Without this, compressors that start during the recovery can hold it up for many minutes.
     """
