@@ -1,5 +1,6 @@
 """Write config.md from the settings' models: python docs/generate_config.py"""
 
+import inspect
 import json
 import re
 from enum import Enum
@@ -12,7 +13,8 @@ from coldloop.fleet.population import Normal
 from coldloop.fleet.sweep.config import Sweep
 from coldloop.plant.settings import Emulated
 from coldloop.records.logs import LogSettings
-from coldloop.settings import MAX_FILE_BYTES, MAX_NESTING, Config, Settings
+from coldloop.settings import Config, Settings
+from coldloop.toml import MAX_FILE_BYTES, MAX_NESTING
 from coldloop.trial.config import Endpoint, TrialConfig
 
 PAGE = Path(__file__).with_name("config.md")
@@ -98,9 +100,7 @@ class Reference:
     def section(self, level, heading, model, path="", about=""):
         rows, inner, elsewhere = [], [], {}
         for key, field in model.model_fields.items():
-            owner = next(
-                one for one in model.__mro__ if key in vars(one).get("__annotations__", ())
-            )
+            owner = next(one for one in model.__mro__ if key in inspect.get_annotations(one))
             table = subclass_in(field, Settings)
             if table and table not in SHARED:
                 inner.append((f"{path}.{key}".lstrip("."), table, field))

@@ -20,7 +20,10 @@ def blocks(page):
     return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```$", page.read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+WITH_EXAMPLES = list(filter(blocks, PAGES))
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, program):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, code in blocks(page):
@@ -70,7 +73,7 @@ def test_every_key_has_a_meaning():
     assert re.findall(r"(?m)^.*\|  \|$", generate_config.page()) == []
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_import_only_what_is_public(page):
     api = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     for _, code in blocks(page):

@@ -7,7 +7,8 @@ from pydantic import ConfigDict
 
 from coldloop.devices import Address, Role
 from coldloop.errors import InputError, suggest
-from coldloop.settings import Settings, check, read_toml
+from coldloop.settings import Settings, check
+from coldloop.toml import read_toml
 
 
 class Profile(Settings):

@@ -1,4 +1,4 @@
-"""TOML files checked against pydantic models, with errors that name file, key and remedy."""
+"""Configs checked against pydantic models, with errors that name file, key and remedy."""
 
 import glob
 import re
@@ -20,11 +20,9 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from coldloop import plugins
 from coldloop.errors import InputError, suggest
-from coldloop.text import detect_encoding
+from coldloop.toml import read_toml
 
 CONFIG_FORMAT = 1
-MAX_FILE_BYTES = 8 * 2**20
-MAX_NESTING = 16
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -190,59 +188,7 @@ def load_config(model: type[C], config: str | Path, overrides: Mapping[str, Any]
             "Trials go to `run`, studies to `simulate` and sweeps to `sweep`"
         )
     apply_overrides(table, overrides)
-    return check(model, table, str(path), path.resolve().parent)
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file's tables, whatever its encoding and line ends."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: larger than {MAX_FILE_BYTES >> 20} MiB; is it really TOML?")
-    try:
-        text = re.sub(r"\r+\n?", "\n", data.decode(detect_encoding(data))).rstrip("\x1a")
-        if re.search(rf"(?m)^[ \t\[]*(?:[\w-]+\.){{{MAX_NESTING}}}", text):
-            raise RecursionError  # tomllib takes quadratic time over a long dotted key
-        table = tomllib.loads(text)
-        _check_nesting(table, MAX_NESTING)
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: not a text file; save it as UTF-8") from None
-    except RecursionError:
-        raise InputError(f"{path}: nested more than {MAX_NESTING} deep; flatten it") from None
-    except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
-    return table
-
-
-def _check_nesting(value: Any, room: int) -> None:
-    if isinstance(value, dict | list):
-        if room == 0:
-            raise RecursionError
-        for item in value.values() if isinstance(value, dict) else value:
-            _check_nesting(item, room - 1)
-
-
-_SYNTAX_HINTS = (
-    (r"[\u201c\u201d\u201e\u2018\u2019]", 'use straight quotes (")'),
-    (r"[\u00a0\u202f\u200b]", "retype the line: it holds a no-break or invisible space"),
-    (r"[\u2212\u2013]", "use a plain minus sign (-)"),
-    (r"=\s*-?\d+,\d", "use a decimal point, and no thousands separator"),
-    (r"=\s*-?[\d.]+\s*[A-Za-z%°]", "write the bare number; the key names the unit"),
-    (r'=\s*"[^"]*\\', "put a Windows path in single quotes"),
-    (r"=\s*(True|False|TRUE|FALSE|[Yy]es|[Nn]o)\b", "write true or false"),
-    (r"=\s*[A-Za-z/]", "put text in quotes"),
-)
-
-
-def _syntax_hint(text: str, error: ValueError) -> str:
-    place = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
-    remedy = next((hint for sign, hint in _SYNTAX_HINTS if re.search(sign, line[:500])), "")
-    key = line.partition("=")[0].strip()[:60]  # the value may be a secret
-    return f"; at {key!r}" + (f": {remedy}" if remedy else "")
+    return check(model, table, str(path), path.resolve().parent, overrides)
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
@@ -276,12 +222,25 @@ def apply_overrides(table: dict[str, Any], overrides: Mapping[str, Any]) -> None
         inner[last] = value
 
 
-def check(model: type[S], table: Mapping[str, Any], source: str, folder: Path | None = None) -> S:
-    """Validate a table, naming `source` and every wrong key if it does not fit the model."""
+def check(
+    model: type[S],
+    table: Mapping[str, Any],
+    source: str,
+    folder: Path | None = None,
+    overridden: Iterable[str] = (),
+) -> S:
+    """Validate a table, naming `source` and every wrong key if it does not fit the model.
+
+    `source` is not blamed for the keys that were `overridden`.
+    """
     try:
         return model.model_validate(dict(table), context={"folder": folder})
     except ValidationError as error:
-        problems = [f"{source}: {_describe(problem)}" for problem in error.errors()[:20]]
+        given = tuple(key + end for key in overridden for end in ":.")
+        problems = [
+            text if text.startswith(given) else f"{source}: {text}"
+            for text in map(_describe, error.errors()[:20])
+        ]
         raise InputError("\n".join(problems)) from None
 
 

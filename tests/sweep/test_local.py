@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import coldloop
-from coldloop.fleet.simulation import simulate
+from coldloop.fleet.simulation import simulate, simulate_each
 from coldloop.fleet.sweep import outcome, run, workers
 from coldloop.fleet.sweep.run import sweep
 
@@ -63,14 +63,14 @@ def test_a_process_that_dies_fails_only_its_own_task():
 
 
 def test_a_failed_case_loses_no_other_and_is_tried_again(write, cli, monkeypatch, on_a_thread):
-    def unlucky(study, **how):
+    def unlucky(study, controllers, **how):
         if study.seed == 2:
             raise MemoryError("<b>full")
-        return simulate(study, **how)
+        return simulate_each(study, controllers, **how)
 
     path = write("seed = [1, 2, 3]", top="series = true")
     with monkeypatch.context() as patch:
-        patch.setattr(outcome, "simulate", unlucky)
+        patch.setattr(outcome, "simulate_each", unlucky)
         result = cli("sweep", path, "--json", status=1)
     first, failed, last = result.json["cases"]
     assert (first["status"], failed["status"], last["status"]) == ("done", "failed", "done")

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from coldloop.cli.output import say, warn
+from coldloop.cli.output import printable, say, warn
 from coldloop.errors import ColdloopError, InputError
 
 COMMANDS = (
@@ -44,6 +45,21 @@ def _main(
     """Grid frequency control with fridges. Start with: coldloop run syslab"""
 
 
+class _Command(TyperCommand):
+    """Surplus arguments mostly come from a pattern that the shell has expanded."""
+
+    allow_extra_args = True
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if extra := super().parse_args(ctx, args):
+            more = f" and {len(extra) - 1} more" if len(extra) > 1 else ""
+            ctx.fail(
+                f"unexpected argument {printable(extra[0])}{more}. Give one path; a pattern for "
+                "logs, or a path with spaces, goes in quotes."
+            )
+        return []
+
+
 def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
@@ -59,4 +75,5 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 for _name in COMMANDS:
     _command = getattr(importlib.import_module(f"coldloop.cli.commands.{_name}"), _name)
     # Left to itself, the list of commands cuts a summary that a narrow terminal has no room for.
-    app.command(short_help=_command.__doc__.partition("\n")[0])(_with_exit_status(_command))
+    _summary = _command.__doc__.partition("\n")[0]
+    app.command(cls=_Command, short_help=_summary)(_with_exit_status(_command))

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import shlex
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,6 +23,11 @@ def say(text: object) -> None:
 
 def warn(text: object) -> None:
     print(printable(text), file=sys.stderr, flush=True)
+
+
+def command_line(*arguments: object) -> str:
+    """A coldloop command that can be pasted into a shell."""
+    return shlex.join(["coldloop", *map(str, arguments)])
 
 
 def _plain(value: Any) -> Any:

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from coldloop.analysis.cells import shown
 from coldloop.analysis.trials.summary import caveats, is_restoration, sheds
-from coldloop.cli.output import print_table, say, warn
+from coldloop.cli.output import command_line, print_table, say, warn
 from coldloop.trial.metrics import TrialResult
 from coldloop.trial.recorded import RecordedTrial
 
@@ -32,13 +32,13 @@ def print_trials(results: Sequence[TrialResult], quiet: bool, report: bool = Tru
         for _, fridge, kind, detail in result.violations[:5]:
             warn(f"{kind} violation: seed {result.seed}, {fridge}: {detail}")
     if not report:
-        tell(f"For a report: coldloop report {results[0].run_dir}")
+        tell(f"For a report: {command_line('report', results[0].run_dir)}")
         return
     from coldloop.analysis.trials.report import write_trial_report  # matplotlib loads slowly
 
     tell(f"Report: {write_trial_report(results[0].run_dir).resolve()}")
     if len(results) > 1:
-        tell(f"For another trial's: coldloop report {results[-1].run_dir}")
+        tell(f"For another trial's: {command_line('report', results[-1].run_dir)}")
 
 
 def _restoration_row(results: Sequence[TrialResult]) -> dict[str, str]:

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from coldloop.analysis.trials.summary import is_restoration
 from coldloop.dashboard.access import DEFAULT_PORT, LOOPBACK
 from coldloop.dashboard.board import Board, some_of
 from coldloop.dashboard.server import WATCHABLE_SPEED, serving
@@ -12,6 +13,7 @@ from coldloop.trial.config import TrialConfig
 from coldloop.trial.links import describe
 from coldloop.trial.metrics import TrialResult
 from coldloop.trial.operator import Operator, Status
+from coldloop.trial.recorded import RecordedTrial
 from coldloop.trial.series import is_virtual
 from coldloop.trial.site import real_devices
 
@@ -60,7 +62,7 @@ class LivePage:
             lines.append(f"NOT released: {some_of(last.unreleased)}. Run coldloop release.")
         else:
             lines.append("Every fridge was released.")
-        if last.restore_time_s is not None:
+        if last.restore_time_s is not None and is_restoration(RecordedTrial(last.run_dir)):
             lines.append(f"The frequency was restored in {last.restore_time_s:.0f} s.")
         if violations:
             lines.append(f"Violations: {violations}; see the report.")

@@ -64,7 +64,8 @@ def _recorded(study: Study, path: str) -> Signal:
     values = _per_step(study, series, path)
     missing = np.isnan(values)
     if missing.all():
-        raise InputError(f"{path}: no valid value in the hours simulated; lengthen hours")
+        remedy = "lengthen hours" if study.hours else "it is too short; see `coldloop inspect`"
+        raise InputError(f"{path}: no valid value in the time simulated; {remedy}")
     if is_reference:
         if np.nanmin(values) < 0 or np.nanmax(values) > 10:
             raise InputError(

@@ -41,7 +41,9 @@ class Record:
         path = Path(run_dir)
         self.path = path if path.is_file() else path / RECORD_FILE
         if not self.path.is_file():
-            raise InputError(f"{run_dir}: holds no {RECORD_FILE}; give the folder of one run")
+            newest = max(path.glob(f"*/{RECORD_FILE}"), default=None)
+            hint = f", such as {newest.parent}" if newest else ""
+            raise InputError(f"{run_dir}: holds no {RECORD_FILE}; give the folder of one run{hint}")
         with self._open() as file:
             (application,) = file.execute("PRAGMA application_id").fetchone()
             (version,) = file.execute("PRAGMA user_version").fetchone()

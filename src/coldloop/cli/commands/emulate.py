@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed, overrides
-from coldloop.cli.output import print_json, print_table, say, warn
+from coldloop.cli.output import command_line, print_json, print_table, say, warn
 
 
 def emulate(
@@ -49,7 +49,7 @@ def emulate(
                 print_json({"endpoints": endpoints, "site_file": served.site_file.resolve()})
             else:
                 print_table(["Device", "Address", "Profile"], rows)
-                say(f"In another terminal: coldloop check {served.site_file}")
+                say(f"In another terminal: {command_line('check', served.site_file)}")
             warn("Serving until Ctrl-C.")
             await until(lambda: operator.stop_reason, math.inf)
 

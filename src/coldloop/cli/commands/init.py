@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from coldloop.cli.options import Json
-from coldloop.cli.output import print_json, print_table, say
+from coldloop.cli.output import command_line, print_json, print_table, say
 from coldloop.errors import InputError
 
 _COMMANDS = {"trial": "run", "study": "simulate", "sweep": "sweep"}
@@ -25,7 +25,8 @@ def init(
     Example: coldloop init bench-example my-bench.toml
     """
     from coldloop.errors import suggest
-    from coldloop.settings import bundled_configs, config_kind, read_toml
+    from coldloop.settings import bundled_configs, config_kind
+    from coldloop.toml import read_toml
 
     bundled = bundled_configs()
     if listing:
@@ -51,4 +52,4 @@ def init(
         raise InputError(f"{path}: {error.strerror}; give another PATH") from None
     if as_json:
         return print_json({"config": path})
-    return say(f"Edit {path}, then: coldloop {_COMMANDS[config_kind(path)]} {path}")
+    return say(f"Edit {path}, then: {command_line(_COMMANDS[config_kind(path)], path)}")

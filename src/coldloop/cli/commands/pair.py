@@ -7,6 +7,9 @@ from typer import Option
 from coldloop.cli.options import Assignments, ConfigName, Json, overrides
 from coldloop.cli.output import print_json, say, warn
 
+_OPENING_S = 2.0
+"""A link that is missing has failed by then, and nobody is sent to the devices in vain."""
+
 
 def pair(
     config: ConfigName,
@@ -32,8 +35,11 @@ def pair(
     from coldloop.trial.site import real_devices
 
     settings = load_config(TrialConfig, config, overrides(assignments, {}))
-    warn(f"Put each device into pairing mode within {seconds:g} s.")
-    found = asyncio.run(bench.pair(settings, [Address.parse(one) for one in link or []], seconds))
+    links = [Address.parse(one) for one in link or []]
+    with asyncio.Runner() as runner:
+        prompt = f"Put each device into pairing mode within {seconds:g} s."
+        runner.get_loop().call_later(_OPENING_S, warn, prompt)
+        found = runner.run(bench.pair(settings, links, seconds))
     if as_json:
         devices = [{"role": role, "address": at, "profile": profile} for role, at, profile in found]
         return print_json({"devices": devices})

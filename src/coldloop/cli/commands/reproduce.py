@@ -23,7 +23,9 @@ def reproduce(
     out: Out = DEFAULT_OUT,
     as_json: Json = False,
 ) -> None:
-    """List a paper's published figures beside ours. All four take a few minutes.
+    """List a paper's published figures beside ours.
+
+    All four papers take a few minutes.
 
     Example: coldloop reproduce ziras
     """

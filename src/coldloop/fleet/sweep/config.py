@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from coldloop.settings import Config, check, config_kind, find_config, load_config, read_toml
+from coldloop.settings import Config, check, config_kind, find_config, load_config
+from coldloop.toml import read_toml
 
 MOST_CASES = 10_000
 
