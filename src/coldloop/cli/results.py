@@ -59,7 +59,7 @@ def _restoration_row(results: Sequence[TrialResult]) -> dict[str, str]:
 def _frequency_row(results: Sequence[TrialResult]) -> dict[str, str]:
     return {
         "Nadir": _cell((one.nadir_hz for one in results), ".2f", "Hz"),
-        "Sheds": _cell(map(sheds, results), ".0f"),
+        "Sheds by the policy": _cell(map(sheds, results), ".0f"),
     }
 
 

@@ -176,5 +176,5 @@ def _plot_each(page: Page, scored: Sequence[FridgeScore]) -> None:
             axes.plot(start_s / 3600, true_s / 60, ".-", color="#111827", linewidth=0.8)
             axes.plot(start_s / 3600, baseline_s / 60, "x", color=ORANGE, markersize=4)
             axes.plot(start_s / 3600, predicted_s / 60, ".", color=BLUE, markersize=4)
-            axes.margins(x=0.04, y=0.15)
-            axes.set_ylim(bottom=0)
+            axes.margins(x=0.04)
+            axes.set_ylim(0, 1.15 * axes.dataLim.y1)

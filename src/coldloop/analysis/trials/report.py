@@ -70,7 +70,7 @@ def _headline(result: TrialResult, restoration: bool) -> list[tuple[str, str]]:
         if restoration:
             figures.insert(0, ("Restored in", shown(result.restore_time_s, ".0f", "s", "never")))
             figures.append(("Overshoot", shown(result.overshoot_hz, ".3f", "Hz")))
-        figures.append(("Sheds", str(sheds(result))))
+        figures.append(("Sheds by the policy", str(sheds(result))))
     return [
         *figures,
         ("Temperature violations", str(result.temperature_violations)),
