@@ -10,7 +10,7 @@ from coldloop.fleet import dice, open_loop, shards
 from coldloop.fleet.batch import Batch, sample
 from coldloop.fleet.compiled import compiled
 from coldloop.fleet.config import load_study
-from coldloop.fleet.kernel import COLUMNS, LANES, PER_C, RUNNING, STARTS, TEMPERATURE
+from coldloop.fleet.kernel import COLUMNS, PER_C, RUNNING, STARTS, TEMPERATURE
 from coldloop.fleet.signals import Signal, reference_pattern, signal_for
 from coldloop.fleet.simulation import simulate
 
@@ -105,18 +105,18 @@ def test_the_kernel_agrees_statistically_with_the_plain_step():
 def _rolls(offsets, table):
     for step in range(table.shape[0]):
         for device in range(table.shape[1]):
-            key = dice.key(7, device // LANES, step)
-            bits = dice.roll(key, offsets[device % LANES])
+            key = dice.key(7, device // dice.GROUP, step)
+            bits = dice.roll(key, offsets[device % dice.GROUP])
             table[step, device, 0] = dice.chance(bits)
             table[step, device, 1] = dice.chance(dice.reroll(bits))
             table[step, device, 2] = dice.chance(
-                dice.roll(key >> np.uint64(32), offsets[device % LANES])
+                dice.roll(key >> np.uint64(32), offsets[device % dice.GROUP])
             )
 
 
 def test_the_dice_are_uniform_and_uncorrelated_between_devices_steps_and_uses():
-    table = np.empty((2048, 2 * LANES, 3))
-    compiled(_rolls)(dice.offsets(LANES), table)
+    table = np.empty((2048, 2 * dice.GROUP, 3))
+    compiled(_rolls)(dice.offsets(dice.GROUP), table)
     counts = np.histogram(table, 1024, (0, 1))[0]
     assert counts.var() / counts.mean() == pytest.approx(1, abs=4 * np.sqrt(2 / 1024))
     first = table[:, :, 0]

@@ -12,7 +12,7 @@ from coldloop.fleet.kernel import LANES, Physics, kernel
 from coldloop.fleet.population import Array, Fridges, draw
 from coldloop.plant.thermal import approach, relax
 
-BATCH = 16 * LANES
+BATCH = 32 * LANES
 """Devices are drawn in batches of this size, each from its own stream, so any split agrees."""
 
 

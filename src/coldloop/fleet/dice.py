@@ -1,6 +1,6 @@
 """Random numbers that depend on seed, device and step alone, never on the order of the work.
 
-A block's key for a step comes from SplitMix64's finaliser; each device's bits come from that key
+A group's key for a step comes from SplitMix64's finaliser; each device's bits come from that key
 by Wellons' lowbias32 hash, which vectorises. These functions are meant to be compiled.
 """
 
@@ -8,19 +8,22 @@ from typing import Any
 
 from numpy import arange, float32, int32, uint32, uint64
 
+GROUP = 256
+"""How many consecutive devices share a key."""
 
-def key(seed: int, block: int, step: int) -> Any:
-    """64 bits for one block of devices at one step."""
-    return _mix64(_mix64(_mix64(uint64(seed)) + uint64(block)) + uint64(step))
+
+def key(seed: int, group: int, step: int) -> Any:
+    """64 bits for one group of devices at one step."""
+    return _mix64(_mix64(_mix64(uint64(seed)) + uint64(group)) + uint64(step))
 
 
 def offsets(lanes: int) -> Any:
-    """What sets each device of a block apart."""
+    """What sets each device of a group apart."""
     return arange(lanes, dtype=uint32) * uint32(0x9E3779B9)
 
 
 def roll(key: Any, offset: Any) -> Any:
-    """32 bits for one device of the block, from the low half of `key`."""
+    """32 bits for one device of the group, from the low half of `key`."""
     return reroll(uint32(uint32(key) + offset))
 
 

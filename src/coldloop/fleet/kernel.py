@@ -17,14 +17,15 @@ from coldloop.fleet import dice
 from coldloop.fleet.compiled import compiled
 from coldloop.plant.thermal import relax
 
-LANES = 256
+LANES = 128
+"""The devices of a block. With forty fields each, it then fits a first-level cache of 32 KiB."""
 PER_W, PER_C = 256, 4096
 """The integer sums' counts for one watt and for one degree."""
 
 COLUMNS = POWER, TEMPERATURE, RUNNING, STARTS, LOCKED_ON, LOCKED_OFF = range(6)
 """The columns of the sums, which have a row for each step."""
 
-_OFFSETS = dice.offsets(LANES)
+_OFFSETS = dice.offsets(dice.GROUP).reshape(-1, LANES)
 
 Prepare = Callable[[Any, int, Any, Any], None]
 Switch = Callable[[Any, int, Any, Any], bool]
@@ -61,16 +62,18 @@ def kernel(
         for number in range(len(blocks)):
             block = blocks[number]
             lanes = min(LANES, devices - number * LANES)
+            group, part = divmod(first_block + number, len(_OFFSETS))
+            offsets = _OFFSETS[part]
             for step in range(len(orders)):
-                order, key = orders[step], dice.key(seed, first_block + number, first_step + step)
+                order, key = orders[step], dice.key(seed, group, first_step + step)
                 # Short loops overlap better in the processor than one long one.
                 for i in range(lanes):
-                    bits[i] = dice.roll(key, _OFFSETS[i])
+                    bits[i] = dice.roll(key, offsets[i])
                 for i in range(lanes):
                     prepare(block, i, order, bits[i])
                 for i in range(lanes):
                     block.wanted[i] = float32(switch(block, i, order, bits[i]))
-                totals = move(block, lanes, step_s, door_chances[step], key >> uint64(32))
+                totals = move(block, lanes, offsets, step_s, door_chances[step], key >> uint64(32))
                 for column in range(len(totals)):
                     sums[step, column] += totals[column]
                 for i in range(traces.shape[1] if number == 0 else 0):
@@ -82,7 +85,9 @@ def kernel(
 
 @cache
 def _physics(lockouts: bool, surges: bool, doors: bool) -> Callable[..., tuple[Any, ...]]:
-    def move(block: Any, lanes: int, step_s: Any, door_chance: Any, key: Any) -> tuple[Any, ...]:
+    def move(
+        block: Any, lanes: int, offsets: Any, step_s: Any, door_chance: Any, key: Any
+    ) -> tuple[Any, ...]:
         """Carry out one block's decisions for a step, and add up the columns."""
         power = warmth = runners = starts = locked_on = locked_off = int32(0)
         for i in range(lanes):
@@ -101,7 +106,7 @@ def _physics(lockouts: bool, surges: bool, doors: bool) -> Callable[..., tuple[A
             runners, starts = int32(runners + running), int32(starts + started)
             temperature_c = _closed(block, i, running)
             if doors:
-                opens = dice.chance(dice.roll(key, _OFFSETS[i])) < door_chance
+                opens = dice.chance(dice.roll(key, offsets[i])) < door_chance
                 temperature_c = _opened(block, i, running, opens, temperature_c, step_s)
             _store(block, i, running, temperature_c)
         return power, warmth, runners, starts, locked_on, locked_off
@@ -146,6 +151,6 @@ def _opened(block: Any, i: int, running: bool, opens: bool, closed_c: Any, step_
 def _store(block: Any, i: int, running: bool, temperature_c: Any) -> None:
     block.running[i] = np.float32(running)
     block.temperature_c[i] = temperature_c
-    # The built-in max would become a masked store, which is slow on AMD processors.
-    block.warmest_c[i] = np.fmax(temperature_c, block.warmest_c[i])
-    block.coldest_c[i] = np.fmin(temperature_c, block.coldest_c[i])
+    # A plain max would become a masked store, which is slow on AMD processors; fmax tests for NaN.
+    block.warmest_c[i] = block.warmest_c[i] + max(ZERO, temperature_c - block.warmest_c[i])
+    block.coldest_c[i] = block.coldest_c[i] - max(ZERO, block.coldest_c[i] - temperature_c)
