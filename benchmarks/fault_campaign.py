@@ -32,11 +32,11 @@ class Greedy(Policy):
             yield Decision(fridge, Action.SHED, "greed")
 
 
-def draw_faults(rng):
+def draw_faults(rng, thermometers):
     def devices():
         one = f"fridge-{rng.randint(1, FRIDGES)}"
-        patterns = ["*", "meter", "battery", "*.plug", "*.thermometer", "fridge-*"]
-        return rng.choice([*patterns, f"{one}.plug", f"{one}.thermometer", f"{one}.*"])
+        patterns = ["*", "meter", "battery", "*.plug", "fridge-*", f"{one}.plug", f"{one}.*"]
+        return rng.choice(patterns + ["*.thermometer", f"{one}.thermometer"] * thermometers)
 
     return [
         {
@@ -52,7 +52,7 @@ def draw_faults(rng):
 def trial(seed):
     """The result of one trial, and its policy."""
     rng = random.Random(seed)
-    policy = rng.choice(POLICIES)
+    policy, thermometers = rng.choice(POLICIES), rng.random() < 0.8
     overrides = {
         "seed": seed,
         "policy.name": "syslab" if policy == "greedy" else policy,
@@ -63,11 +63,11 @@ def trial(seed):
         "script.control_for_s": CONTROL_S,
         "script.until_restored": False,
         "lab.fleet.count": FRIDGES,
-        "lab.fleet.thermometers": rng.random() < 0.8,
+        "lab.fleet.thermometers": thermometers,
         "lab.links.loss": rng.choice([0, 0, 0.05, 0.2, 0.4]),
         "lab.links.delay_s": rng.choice([0.1, 1, 5]),
         "lab.links.reply_only": rng.random() < 0.5,
-        "lab.fault": draw_faults(rng),
+        "lab.fault": draw_faults(rng, thermometers),
     }
     config = load_config(TrialConfig, "syslab", overrides)
     make = (lambda _, seed: Greedy(None, seed)) if policy == "greedy" else PolicySettings.make

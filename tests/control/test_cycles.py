@@ -8,7 +8,7 @@ RUNNING = TIME_S % 3000 // 1000 == 1
 
 
 def during(start_s, length_s):
-    return (TIME_S % 3000 >= start_s) & (TIME_S % 3000 < start_s + length_s)
+    return (start_s <= TIME_S % 3000) & (start_s + length_s > TIME_S % 3000)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import tomllib
 import pytest
 
 import coldloop
+from coldloop.devices import Quantity
 from coldloop.trial.run import run_trial
 from coldloop.trial.state import Memory
 from tests.drivers.support import until
@@ -86,9 +87,13 @@ async def test_release_switches_on_what_it_can_and_names_the_rest(bench):
     for name in ("fridge-1.plug", "fridge-2.plug"):
         bench.emulators["mqtt"].twins[name].press(False)
     bench.emulators["mqtt"].twins["fridge-2.plug"].silent = True
-    out, _ = await bench.run("release", "--json", "--timeout", 3, status=1)
-    assert json.loads(out)["failed"] == bench.off == ["fridge-2"]
-    assert len(json.loads(out)["released"]) == 5
+    bench.lab.set_power("dump_load", 1000)
+    locked = f"mqtt://localhost:{bench.addresses['fridge-3.plug'].port}?topic=a&username=me"
+    unset = ["--set", f"fridge.3.plug.address={locked}&password_env=NOT_SET"]
+    out, errors = await bench.run("release", "--json", "--timeout", 3, *unset, status=1)
+    assert (json.loads(out)["failed"], bench.off) == (["fridge-2", "fridge-3"], ["fridge-2"])
+    assert "password_env" in errors
+    assert bench.lab.measure("dump_load", Quantity.POWER) == 0
 
 
 @pytest.mark.parametrize("bench", ["syslab-wire"], indirect=True)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from benchmarks.fault_campaign import Greedy, trial
 from coldloop.control import Action, Decision, Policy
 from coldloop.control.guard import Guard
+from coldloop.errors import ColdloopError
 from coldloop.trial.config import PolicySettings
 from coldloop.trial.operator import Operator
 from coldloop.trial.recorded import RecordedTrial
@@ -143,7 +144,7 @@ def test_a_policy_that_raises_ends_in_release(tmp_path):
                 raise ZeroDivisionError
             return super().decide(snapshot)
 
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(ZeroDivisionError, match="all released"):
         run_with(Broken(None, 0), tmp_path)
     run = RecordedTrial(next(tmp_path.iterdir()))
     powered = run.frame("truth").groupby("fridge")["powered"]
@@ -172,9 +173,9 @@ def test_a_trial_says_what_it_waits_for_and_a_simulated_one_gives_up(tmp_path):
     said = set()
     operator = Operator(lambda status: said.add(status.waiting))
     lost = {"script.observe_max_s": 300, "lab.links.loss": 1}
-    result = run_with(Greedy(None, 0), tmp_path, lost, operator=operator)
+    with pytest.raises(ColdloopError, match="an hour of waiting for fresh readings"):
+        run_with(Greedy(None, 0), tmp_path, lost, operator=operator)
     assert "a whole cycle of each fridge: 0 of 6 known, 6 needed" in said
-    assert result.stopped_by == "an hour of waiting for fresh readings of at least one fridge"
 
 
 @pytest.mark.parametrize("seed", range(3))

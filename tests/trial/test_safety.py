@@ -14,7 +14,7 @@ import pytest
 import coldloop
 from coldloop.devices import Quantity
 from tests.drivers.support import until
-from tests.trial.support import SPEED, emulated_bench
+from tests.trial.support import SPEED, emulated_bench, flags
 
 LEASE_S = 180
 JUMPING_CLOCK = """
@@ -68,7 +68,8 @@ async def test_the_next_start_releases_what_a_killed_run_left_off(bench):
     process = await shedding(bench)
     process.kill()
     await process.wait()
-    process = await bench.start("run", "--arm", "--set", "script.control_at_s=9000")
+    mixed = {"script.control_at_s": 9000, "script.observe_max_s": 600, "lab.fleet.count": 10}
+    process = await bench.start("run", "--arm", *flags(mixed))
     await until(lambda: not bench.off, 60)
     process.terminate()
     assert "an earlier run did not release its fridges" in (await bench.finish(process))[1]

@@ -1,6 +1,7 @@
 """The one guard that every decision of every policy passes. docs/safety.md gives its rules."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from typing import NamedTuple
@@ -154,6 +155,11 @@ class Guard:
             (math.isnan(self._spare_s[fridge]), "its OFF time is unknown"),
         )
         return next((text for holds, text in objections if holds), "it is too near its limit")
+
+    def obstacles(self) -> Counter[str | None]:
+        """Why the running fridges may not be shed, with how many each reason holds back."""
+        running = np.flatnonzero(self._fridges.running).tolist()
+        return Counter(self._objection(fridge, shedding=True) for fridge in running)
 
     def finish(self) -> tuple[list[Ruling], list[Switch]]:
         """This cycle's rulings, and the commands that are due."""

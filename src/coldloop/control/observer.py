@@ -98,14 +98,15 @@ class Observer:
         )
         off_time_s = predict_off_time_s(level_c, upper_c, warming)
 
-        # A thermometer that reads too cold must not prolong a shed: the guard goes by the warmer
-        # of the readings and the reckoning from the start of the spell.
-        # And a run that outlasts the usual may be a frozen power reading of a fridge at rest.
+        # The guard goes by the warmest of three. The smoothed readings. The last reading with no
+        # credit for cooling, as a compressor can run and not cool. And the reckoning from the
+        # cycle, in which a run that outlasts the usual may be the frozen reading of a rest.
+        last_c = read_c + np.maximum(slope, 0) * np.where(temperature_fresh, time_s - read_at_s, 0)
         rested_s = np.where(slope > 0, time_s - start_s, np.maximum(time_s - start_s - run_s, 0))
         reckoned_c = np.where(
             (slope < 0) & (rested_s > 0), lower_c + warming * rested_s, start_c + travel_c
         )
-        warmest_c = np.maximum(level_c, np.fmax(level_c, reckoned_c))
+        warmest_c = np.maximum(level_c, np.fmax(level_c, np.fmax(last_c, reckoned_c)))
         limit_c = np.where(
             np.isnan(self._limit_c), upper_c + limits.service_margin_c, self._limit_c
         )

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from coldloop.control.cycles import RUNNING_ABOVE_W
+from coldloop.control.cycles import CycleDetector
 from coldloop.control.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
 from coldloop.control.tracker import PLAUSIBLE_C
@@ -69,10 +69,12 @@ def audit_floor(states: Iterable[State], floor_c: float, until_s: float) -> list
     return found
 
 
-def states_from_readings(spec: FridgeSpec, readings: Iterable[Reading]) -> Iterator[State]:
+def states_from_readings(
+    spec: FridgeSpec, readings: Iterable[Reading], since_s: float
+) -> Iterator[State]:
     """A real fridge's states, as far as its readings show them."""
     state = State(-math.inf, spec.name, math.nan, False, True, False)
-    threshold_w = spec.running_above_w or RUNNING_ABOVE_W
+    cycles = CycleDetector(spec.running_above_w)
     restored_s = -math.inf
     for time_s, device, quantity, value, _ in readings:
         if value is None:
@@ -81,9 +83,12 @@ def states_from_readings(spec: FridgeSpec, readings: Iterable[Reading]) -> Itera
             restored_s = time_s if value and not state.powered else restored_s
             state = state._replace(powered=bool(value), running=state.running and bool(value))
         elif quantity == Quantity.POWER and device == spec.power_meter:
-            state = state._replace(running=state.powered and value > threshold_w)
+            cycles.update(time_s, value, state.powered)
+            state = state._replace(running=state.powered and value > cycles.threshold_w)
         elif device == spec.thermometer and PLAUSIBLE_C[0] <= value <= PLAUSIBLE_C[1]:
             state = state._replace(temperature_c=value)
         waiting = not state.running and time_s < restored_s + spec.restart_delay_s
         restored_s = -math.inf if state.running else restored_s
-        yield (state := state._replace(time_s=time_s, held_back=waiting or not state.powered))
+        state = state._replace(time_s=time_s, held_back=waiting or not state.powered)
+        if time_s >= since_s:
+            yield state

@@ -3,18 +3,20 @@
 import asyncio
 import contextlib
 import tempfile
+from collections import ChainMap
 from collections.abc import AsyncIterator, Callable, Sequence
 from pathlib import Path
 
 from coldloop import plugins
-from coldloop.control.site import plug_of
+from coldloop.control.site import DUMP_LOAD, plug_of
 from coldloop.devices import Address, Clock, Device, Driver, Quantity, Reading, Role
 from coldloop.errors import ColdloopError, DeviceError, InputError
 from coldloop.trial import wire
 from coldloop.trial.config import PeriodSettings, TrialConfig
 from coldloop.trial.links import Links, describe, installed_driver
 from coldloop.trial.playback import Logs
-from coldloop.trial.site import SIMULATED, build_site
+from coldloop.trial.preflight import check_speed
+from coldloop.trial.site import SIMULATED, build_site, real_devices
 from coldloop.trial.state import Memory, hold, link_dir
 
 _POLL_S = 0.02
@@ -30,7 +32,6 @@ class Bench:
         """With `scratch`, drivers keep their state there instead of for good."""
         self.devices, self.clock = {device.name: device for device in devices}, clock
         self.latest: dict[tuple[str, Quantity], Reading] = {}
-        self.listeners: list[Callable[[Reading], None]] = []
         self._scratch = scratch
         self.links = Links(devices, clock, self._publish, self._driver)
 
@@ -44,8 +45,6 @@ class Bench:
 
     def _publish(self, reading: Reading) -> None:
         self.latest[reading.device, reading.quantity] = reading
-        for listener in self.listeners:
-            listener(reading)
 
     def value(self, name: str, quantity: Quantity) -> float | None:
         reading = self.latest.get((name, quantity))
@@ -65,19 +64,20 @@ class Bench:
         notes = (gap.note for q in self.missing(name) if (gap := self.latest.get((name, q))))
         return next(notes, self.links.failures.get(self.devices[name].address.link))
 
-    async def restore(self, plug: str, timeout_s: float) -> str | None:
-        """Keep trying to switch a plug on. Return why that failed, or None."""
-        failure = "no answer"
+    async def restore(self, name: str, timeout_s: float) -> str | None:
+        """Keep trying to switch a plug on, or a load off. Return why that failed, or None."""
+        failure, driver = "no answer", self.links.driver_of[name]
+        is_load = self.devices[name].role is Role.LOAD
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(timeout_s):
                 while True:
                     try:
-                        await self.links.driver_of[plug].switch_on(plug)
+                        await (driver.set_power(name, 0.0) if is_load else driver.switch_on(name))
                         return None
                     except Exception as error:
                         failure = describe(error)
                     await asyncio.sleep(_RETRY_S)
-        return self.links.failures.get(self.devices[plug].address.link, failure)
+        return self.links.failures.get(self.devices[name].address.link, failure)
 
 
 async def until(condition: Callable[[], object], timeout_s: float) -> bool:
@@ -89,15 +89,16 @@ async def until(condition: Callable[[], object], timeout_s: float) -> bool:
 
 
 @contextlib.asynccontextmanager
-async def open_bench(config: TrialConfig, only: Role | None = None) -> AsyncIterator[Bench]:
+async def open_bench(config: TrialConfig) -> AsyncIterator[Bench]:
     """The config's real devices, and those of its [lab.wire] on emulators. No link runs yet."""
     site = build_site(config, Logs(), arm=False)
-    clock = Clock(config.speed if config.speed and (config.bench.emulated or not site.real) else 1)
+    check_speed(config, site.real)
+    clock = Clock(config.speed or 1)
     site.lab.now = clock.now
     with tempfile.TemporaryDirectory() as scratch:
         emulators = wire.make_emulators(site.devices, site.lab, clock, Path(scratch))
         async with wire.serving(site.devices, emulators) as devices:
-            reached = [d for d in devices if d.address != SIMULATED and only in (None, d.role)]
+            reached = [d for d in devices if d.address != SIMULATED]
             yield Bench(reached, clock, None if site.real else Path(scratch))
 
 
@@ -127,20 +128,38 @@ async def probe(address: Address, profile: str, timeout_s: float) -> dict[str, f
 async def release(
     config: TrialConfig, timeout_s: float, warn: Callable[[str], None]
 ) -> dict[str, str | None]:
-    """Switch every plug on. Return, by fridge, why that failed or None."""
+    """Switch every plug on and the dump load off. Return, by fridge, why that failed or None."""
+    links: dict[str, list[Device]] = {}
+    for device in real_devices(config):
+        if device.role is Role.PLUG or device.name == DUMP_LOAD:
+            links.setdefault(device.address.link, []).append(device)
+    if not config.fridge:
+        warn("NOTHING TO RELEASE: this config has no real plug. Is it the bench's site file?")
+
+    async def on_link(devices: list[Device]) -> dict[str, str | None]:
+        names = [device.name for device in devices]
+        try:
+            bench = Bench(devices, Clock())
+        except InputError as error:  # one link's missing password must not keep the others off
+            return dict.fromkeys(names, str(error))
+        async with bench.links.running():
+            found = await asyncio.gather(*(bench.restore(name, timeout_s) for name in names))
+        return dict(zip(names, found, strict=True))
+
     with contextlib.ExitStack() as locks:
         try:
-            locks.enter_context(hold(Address.parse(one.plug.address) for one in config.fridge))
+            locks.enter_context(hold(devices[0].address for devices in links.values()))
             held = True
         except (ColdloopError, OSError) as error:  # a frozen controller must not keep fridges off
             warn(f"{error}, or it may shed again. Releasing all the same")
             held = False
-        async with open_bench(config, Role.PLUG) as bench, bench.links.running():
-            failures = await asyncio.gather(*(bench.restore(p, timeout_s) for p in bench.devices))
-        if held and not any(failures):
+        failures = ChainMap(*await asyncio.gather(*map(on_link, links.values())))
+        if why := failures.get(DUMP_LOAD):
+            warn(f"the dump load may be on: {why}")
+        by_fridge = {entry.name: failures[plug_of(entry.name)] for entry in config.fridge}
+        if held and not any(by_fridge.values()):
             Memory(config.fridge).mark_unreleased(False)
-    names = [plug.removesuffix(plug_of("")) for plug in bench.devices]
-    return dict(zip(names, failures, strict=True))
+    return by_fridge
 
 
 async def pair(

@@ -20,6 +20,7 @@ from coldloop.trial.state import Memory, hold
 _CONNECT_S = 20.0
 _SECOND_CHANCE_S = 3.0
 _WARMEST_FRIDGE_C = 15.0
+_USUAL_LIMIT_C = 8.0
 _COARSE_STEP_HZ = 0.1
 
 
@@ -151,9 +152,11 @@ async def _prove(
             await clock.sleep(guard.restart_gap_s)
             if may_be_cut():
                 break
-    limit_c = guard.limit_c if spec.limit_c is None else spec.limit_c
+    own_c = spec.thermostat_c and spec.thermostat_c[1] + guard.service_margin_c
+    limits_c = (spec.limit_c, guard.limit_c, own_c, _USUAL_LIMIT_C)
+    limit_c = next(one for one in limits_c if one is not None)
     temperature_c = bench.value(spec.thermometer or "", Quantity.TEMPERATURE)
-    if limit_c is not None and temperature_c is not None and temperature_c > limit_c - 1:
+    if temperature_c is not None and temperature_c > limit_c - 1:
         finding.problems.append("its fridge is too near its limit to try the timer; try later")
         return
     sent_s = clock.now()

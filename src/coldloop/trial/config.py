@@ -1,9 +1,9 @@
 """A trial's config file: the grid, the script, the policy, and the devices that are real."""
 
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from coldloop import plugins
 from coldloop.control.limits import GuardSettings, Temperature
@@ -12,7 +12,16 @@ from coldloop.devices import Address
 from coldloop.errors import suggest
 from coldloop.plant.settings import MOST_FRIDGES, LabSettings
 from coldloop.records.logs import LogSettings
-from coldloop.settings import Config, NonNegative, Positive, Settings, Share, Span, UserPath, check
+from coldloop.settings import (
+    Config,
+    NonNegative,
+    PluginChoice,
+    Positive,
+    Settings,
+    Share,
+    Span,
+    UserPath,
+)
 
 Period = Annotated[float, Field(ge=0.05, le=3600)]
 
@@ -78,32 +87,18 @@ class PeriodSettings(Settings):
     """Reports of a fridge's temperature."""
 
 
-class PolicySettings(Settings):
+class PolicySettings(PluginChoice):
     """The policy in charge. Each policy's own settings go in a table of its name."""
 
-    model_config = ConfigDict(extra="allow")
+    group = "policies"
+    key = "policy"
 
     name: str = "syslab"
     """An installed policy."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _with_own_settings(cls, given: Any, info: ValidationInfo) -> Any:
-        given = {"name": given} if isinstance(given, str) else given
-        if not isinstance(given, dict) or not isinstance(name := given.get("name", "syslab"), str):
-            return given
-        folder, tables = (info.context or {}).get("folder"), dict[str, Any]()
-        for key, table in {name: dict[str, Any](), **given}.items():
-            if isinstance(table, dict):
-                model = plugins.load("policies", key).settings_model
-                tables[key] = check(model, table, f"[policy.{key}]", folder).model_dump(mode="json")
-            elif key != "name":
-                raise ValueError(f"put {key} in a table of the policy's name: [policy.{name}]")
-        return tables | {"name": name}
-
     def make(self, seed: int) -> Policy:
-        kind: type[Policy] = plugins.load("policies", self.name)
-        return kind(check(kind.settings_model, getattr(self, self.name), self.name), seed)
+        kind: type[Policy] = plugins.load(self.group, self.name)
+        return kind(self.settings_of(self.name), seed)
 
 
 def _address(text: str) -> str:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+import sys
 import time
 from collections.abc import Callable, Sequence
 
@@ -17,7 +18,7 @@ from coldloop.trial.config import TrialConfig
 from coldloop.trial.dispatch import Dispatcher
 from coldloop.trial.links import Links
 from coldloop.trial.operator import Operator, Status
-from coldloop.trial.script import Script
+from coldloop.trial.script import Script, opening_warnings
 from coldloop.trial.site import Site
 
 _FROZEN_S = 5.0
@@ -45,6 +46,8 @@ class ControlLoop:
         ends_s = [signal.time_s[-1] for signal in site.signals.values()]
         self.script = Script(config.script, min(ends_s, default=math.inf))
         self.time_s = 0.0
+        self.failure: str | None = None
+        """Why the trial counts as failed, though its record is whole."""
         self._config, self._site = config, site
         self._real = {device.name for device in site.real}
         self._unarmed = set() if arm else self._real
@@ -54,6 +57,9 @@ class ControlLoop:
         self._events: list[tuple[str, str]] = []
         self._said: dict[str, str] = {}
         self._excluded: frozenset[str] = frozenset()
+        self._limits_c: dict[str, float] | None = None
+        self._limit_kept = np.zeros(len(site.fridges), dtype=bool)
+        self._suspended_s = _suspended_s()
         self._readings = 0
         self._began_utc_s = time.time()
         self._due_s = self._thawed_s = -math.inf
@@ -97,6 +103,8 @@ class ControlLoop:
             for watch in self.operator.watchers:
                 watch(status)
             await self._wait()
+            if not self._virtual and _suspended_s() > self._suspended_s + _FROZEN_S:
+                self.operator.stop("a suspend of this computer")
 
     async def release(self) -> list[str]:
         """Give every fridge its power back, and return those whose plugs did not confirm it."""
@@ -127,6 +135,8 @@ class ControlLoop:
             await self._dispatcher.close()
         if not self._dump_load_is_off():
             self.event("warning", "the dump load did not confirm 0 W; check it")
+            if DUMP_LOAD in self._real:
+                self.failure = "the dump load did not confirm 0 W and may still be on"
         return [self._site.fridges[fridge].name for fridge in guard.leases]
 
     async def _wait(self) -> None:
@@ -190,7 +200,8 @@ class ControlLoop:
         script, lab, before = self.script, self._site.lab, self.script.phase
         script.advance(cycle.snapshot, self._not_ready(), self._due_s)
         if self._virtual and script.overdue_s(self.time_s) > _HOPELESS_S:
-            self.operator.stop(f"an hour of waiting for {script.waiting}")
+            self.failure = f"the trial gave up after an hour of waiting for {script.waiting}"
+            self.operator.stop(self.failure)
         if before is Phase.OBSERVE and script.phase is not before:
             lab.script_start_s = script.start_s
             self.recorder.set_meta("script_start_s", script.start_s)
@@ -198,17 +209,25 @@ class ControlLoop:
                 lab.open_breaker()
                 if METER in self._real and not self._config.bench.emulated:
                     self.event("notice", "open the breaker now: the script has started")
-        if script.phase is Phase.CONTROL and before is not Phase.CONTROL:
-            self.recorder.set_meta("limit_c", self._limits_c(cycle))
+        if before is Phase.CONTROL:
+            if self._limits_c is None:
+                for warning in opening_warnings(self._config.script, self.controller.guard, cycle):
+                    self.event("warning", warning)
+            self._keep_limits(cycle)
 
-    def _limits_c(self, cycle: Cycle) -> dict[str, float]:
-        """What the audit holds each fridge to: for a simulated one, by its true thermostat."""
+    def _keep_limits(self, cycle: Cycle) -> None:
+        """Record what the audit holds each fridge to, as soon as that is known."""
         fridges, guard = cycle.snapshot.fridges, self._config.guard
-        limits_c = dict(zip(fridges.names, fridges.limit_c.tolist(), strict=True))
-        for fridge in self._site.lab.fridges:
+        known = np.isfinite(fridges.limit_c)
+        if self._limits_c is not None and not (known & ~self._limit_kept).any():
+            return
+        self._limit_kept |= known
+        limits_c = {fridges.names[i]: fridges.limit_c.item(i) for i in np.flatnonzero(known)}
+        for fridge in self._site.lab.fridges:  # these by their true thermostats
             own_c = fridge.model.upper_c + guard.service_margin_c
             limits_c[fridge.name] = own_c if guard.limit_c is None else guard.limit_c
-        return {name: limit_c for name, limit_c in limits_c.items() if math.isfinite(limit_c)}
+        self._limits_c = limits_c | (self._limits_c or {})
+        self.recorder.set_meta("limit_c", self._limits_c)
 
     def _not_ready(self) -> str | None:
         if problem := self.controller.meter.problem(self.time_s):
@@ -236,15 +255,21 @@ class ControlLoop:
             gauges[f"{load}_set_point_w"] = power_w
             self._dispatcher.set_power(load, power_w)
             if load in self._real and load in self._dispatcher.confirmed_w:
-                lab.set_power(
-                    load, self._dispatcher.confirmed_w[load]
-                )  # the meter may be simulated
+                # The meter may be simulated, and must then feel this load.
+                lab.set_power(load, self._dispatcher.confirmed_w[load])
         return gauges
 
     def _dump_load_is_off(self) -> bool:
         in_use = DUMP_LOAD in self._links.driver_of and DUMP_LOAD not in self._unarmed
         sent_w, confirmed_w = self._dispatcher.sent_w, self._dispatcher.confirmed_w
         return not in_use or sent_w.get(DUMP_LOAD) == confirmed_w.get(DUMP_LOAD) == 0
+
+
+def _suspended_s() -> float:
+    """How long this computer has slept, which lab time misses. Only Linux tells."""
+    if sys.platform != "linux":
+        return 0.0
+    return time.clock_gettime(time.CLOCK_BOOTTIME) - time.monotonic()
 
 
 async def keep_writing(recorder: Recorder, period_s: float = 0.25) -> None:

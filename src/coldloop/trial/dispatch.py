@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable, Collection, Mapping
 from coldloop.control.limits import GuardSettings
 from coldloop.control.site import CONFIRMED, FAILED
 from coldloop.devices import Clock, Driver, Quantity, Reading
+from coldloop.errors import DeviceError
 from coldloop.records.recorder import Recorder
 from coldloop.trial.links import describe
 
@@ -42,9 +43,11 @@ class Dispatcher:
 
     def switch(self, plug: str, on: bool, after_report_of: str | None = None) -> None:
         """Takes the place of the plug's command under way."""
-        driver, lease_s = self._drivers[plug], self._limits.lease_s
+        driver, lease_s = self._drivers.get(plug), self._limits.lease_s
 
         async def send() -> None:
+            if driver is None:  # a real plug, while simulated fridges are fast-forwarded
+                raise DeviceError("its link is not open yet")
             if after_report_of:
                 await self._reports.setdefault(after_report_of, asyncio.Event()).wait()
             await (driver.switch_on(plug) if on else driver.switch_off(plug, lease_s))

@@ -51,7 +51,7 @@ class Links:
             try:
                 self._drivers[link] = make_driver(group, clock, publish)
             except InputError as error:
-                problems.append(f"{link}: {error}")
+                problems.append(str(error) if link in str(error) else f"{link}: {error}")
         if problems:
             raise InputError("\n".join(problems))
         self.driver_of = {name: one for one in self._drivers.values() for name in one.devices}

@@ -90,7 +90,8 @@ def measure(run: RecordedTrial) -> TrialResult:
 def _frequency_figures(run: RecordedTrial) -> tuple[float | None, float | None, float | None]:
     nominal_hz, control_s = run.setup.nominal_hz, run.phase_starts_s.get(Phase.CONTROL)
     frequency = run.series(Quantity.FREQUENCY, run.script_start_s).get(METER, pd.Series())
-    frequency = frequency[(frequency - nominal_hz).abs() <= run.guard.frequency_range_hz]
+    # Wider than the guard's range, so that a real collapse shows, and a meter's garbage does not.
+    frequency = frequency[(frequency - nominal_hz).abs() <= nominal_hz / 2]
     if frequency.empty:
         return None, None, None
     nadir_hz = float(frequency.min())
@@ -160,12 +161,14 @@ def _violations(run: RecordedTrial, overrides: pd.DataFrame) -> list[Violation]:
     real = [spec for spec in run.setup.fridges if spec.live and spec.name not in simulated]
     if real and Phase.CONTROL in run.phase_starts_s:
         owners = {at: s.name for s in real for at in (s.plug, s.power_meter, s.thermometer)}
-        readings: dict[str | None, list[Reading]] = defaultdict(list)
+        readings: dict[str, list[Reading]] = defaultdict(list)
         for row in run.rows("readings"):
-            if row[0] >= run.phase_starts_s[Phase.CONTROL] - run.guard.min_on_s * 2:
-                readings[owners.get(row[1])].append(Reading(*row))
+            if owner := owners.get(row[1]):
+                readings[owner].append(Reading(*row))
+        since_s = run.phase_starts_s[Phase.CONTROL] - 2 * run.guard.min_on_s
         states |= {
-            spec.name: list(states_from_readings(spec, readings[spec.name])) for spec in real
+            spec.name: list(states_from_readings(spec, readings[spec.name], since_s))
+            for spec in real
         }
     overrides_s = overrides.groupby("fridge")["time_s"].agg(list)
     limits_c, found = run.meta.get("limit_c", {}), []

@@ -63,7 +63,10 @@ def load_logs(settings: LogsSettings) -> Logs:
 
     fridges: list[LoggedFridge] = []
     if settings.fridges:
-        fridges = playable(logged_fridges(read(settings.fridges, None), warnings), warnings)
+        series = read(settings.fridges, None)
+        if all(one.quantity is Quantity.FREQUENCY for one in series):
+            raise InputError(f"{settings.fridges.path}: holds a frequency; give it to --frequency")
+        fridges = playable(logged_fridges(series, warnings), warnings)
     return Logs(
         [fridge.recording() for fridge in fridges],
         signal(settings.frequency, Quantity.FREQUENCY),
@@ -77,7 +80,8 @@ def playable(fridges: Sequence[LoggedFridge], warnings: list[str]) -> list[Logge
     cycling = [fridge for fridge in fridges if fridge.shows_a_spell]
     chosen = [fridge for fridge in cycling if fridge.evidence is Evidence.POWER] or cycling
     if not chosen:
-        raise InputError("the fridges' logs show no run and no rest; see `coldloop inspect`")
+        names = ", ".join(fridge.name for fridge in fridges[:5]) or "the fridges' logs"
+        raise InputError(f"{names}: no run and no rest; see `coldloop inspect`")
     for fridge in fridges:
         if not fridge.shows_a_spell:
             warnings.append(f"{fridge.name}: shows no run and no rest; not played")

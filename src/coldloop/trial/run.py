@@ -25,7 +25,7 @@ from coldloop.trial.links import Links, describe, installed_driver
 from coldloop.trial.metrics import TrialResult, measure
 from coldloop.trial.operator import Operator
 from coldloop.trial.playback import Logs, PlaybackDriver, load_logs
-from coldloop.trial.preflight import absent_ports, unfit
+from coldloop.trial.preflight import absent_ports, check_lab, check_speed, unfit
 from coldloop.trial.recorded import RecordedTrial
 from coldloop.trial.site import PLAYED, SIMULATED, build_site
 from coldloop.trial.state import Memory, hold
@@ -65,6 +65,13 @@ class _Trial:
     """Simulated fridges are observed on the virtual clock first; the rest runs at `speed`."""
 
     def __init__(self, config: TrialConfig, logs: Logs, arm: bool, operator: Operator) -> None:
+        if logs.frequency and config.script.island:  # a log cannot be islanded or disturbed
+            throughout = {
+                "control_at_s": 0.0,
+                "control_for_s": float(logs.frequency.time_s[-1]) + 1,
+            }
+            played = {"island": False, "disturb_w": 0.0, "until_restored": False} | throughout
+            config = config.model_copy(update={"script": config.script.model_copy(update=played)})
         self.config, self.logs, self.arm, self.operator = config, logs, arm, operator
         self.site = site = build_site(config, logs, arm)
         self.wired = wire.wired(site.devices, site.lab)
@@ -74,12 +81,8 @@ class _Trial:
 
     async def preflight(self) -> None:
         config, site, clock = self.config, self.site, Clock()
-        if site.real and self.speed != 1 and not config.bench.emulated:
-            raise InputError("speed: real devices keep real time; remove speed and --speed")
-        if config.grid.fridges == "emulated" and (
-            sum(spec.rated_w or 0 for spec in site.fridges) > config.grid.battery_w
-        ):
-            raise InputError("grid.battery_w: raise it to at least the sum of the fridges' ratings")
+        check_speed(config, site.real)
+        check_lab(config, site, self.wired)
         with tempfile.TemporaryDirectory() as scratch:
             wire.make_emulators(site.devices, site.lab, clock, Path(scratch))
         problems = absent_ports(site.real)
@@ -116,15 +119,20 @@ class _Trial:
             (asyncio.run if self.speed else _run_virtual)(self._experiment())
         except BaseException as error:
             self.operator.stop_reason = f"failure: {describe(error)}"
+            error.add_note(f"The trial was stopped ({self._outcome()}).")
             raise
         finally:
             self._finish()
         if recorder.failure:
-            left = (
-                f"NOT released: {', '.join(self.unreleased)}" if self.unreleased else "all released"
-            )
-            raise ColdloopError(f"{recorder.failure}; the trial was stopped ({left})")
+            raise ColdloopError(f"{recorder.failure}; the trial was stopped ({self._outcome()})")
+        if self.loop.failure:
+            raise ColdloopError(f"{self.loop.failure} ({self._outcome()}); its record is {run_dir}")
         return run_dir
+
+    def _outcome(self) -> str:
+        if self.unreleased is None:
+            return "no release was confirmed"
+        return f"NOT released: {', '.join(self.unreleased)}" if self.unreleased else "all released"
 
     def _describe(self, setup: Setup, label: str, left_off: bool) -> None:
         notes = list(self.site.notes)
@@ -154,6 +162,8 @@ class _Trial:
             self.loop.event("log", warning)
         if self.site.real and not self.arm:
             self.loop.event("warning", "Not armed, so no real output will move; --arm allows that")
+        if self.site.real and self.speed != 1:
+            self.loop.event("warning", "bench.emulated is set: at this speed no device may be real")
         if left_off:
             remedy = "releasing them now" if self.arm else "run `coldloop release`"
             self.loop.event("warning", f"an earlier run did not release its fridges; {remedy}")

@@ -1,10 +1,12 @@
 """The experiment's script: which phase it is, and what it waits for. No I/O."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from coldloop.control.controller import Phase
+from coldloop.control.controller import Cycle, Phase
+from coldloop.control.guard import Guard
 from coldloop.control.snapshot import Snapshot
 from coldloop.trial.config import ScriptSettings
 
@@ -100,3 +102,14 @@ class Script:
             self._settings.settle_s, bool(held) * _LONGEST_RELEASE_S
         ):
             self.phase = Phase.STOP
+
+
+def opening_warnings(settings: ScriptSettings, guard: Guard, cycle: Cycle) -> Iterator[str]:
+    """What, in the first cycle of control, explains a trial in which nothing happens."""
+    snapshot = cycle.snapshot
+    restored_hz = snapshot.nominal_hz - settings.restored_within_hz
+    if settings.island and settings.until_restored and (snapshot.frequency_hz or 0) >= restored_hz:
+        yield "the frequency was not low as control began; was the breaker open?"
+    if not (snapshot.can_shed.any() or snapshot.held.any()):
+        reasons = "; ".join(f"{count} because {why}" for why, count in guard.obstacles().items())
+        yield f"no fridge could be shed as control began: {reasons or 'none was running'}"

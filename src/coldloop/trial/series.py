@@ -1,9 +1,7 @@
 """Several trials of one config, each with the next seed."""
 
 import multiprocessing
-import os
 import signal
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -14,6 +12,7 @@ from coldloop.trial.operator import Operator
 from coldloop.trial.playback import Logs, load_logs
 from coldloop.trial.run import run_trial
 from coldloop.trial.site import real_devices
+from coldloop.work import Progress, cores, unwatched
 
 MOST_TRIALS = 100_000
 _FEWEST_FOR_PROCESSES = 4
@@ -31,17 +30,20 @@ def run_trials(
     trials: int = 1,
     arm: bool = False,
     operator: Operator | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
     workers: int | None = 1,
 ) -> list[TrialResult]:
-    """A stop ends the series. Virtual trials use `workers` processes; None is one for each core."""
+    """A stop ends the series, and so does a violation if it is armed.
+
+    Virtual trials use `workers` processes; None is one for each core.
+    """
     if not 1 <= trials <= MOST_TRIALS:
         raise InputError(f"trials: give a number from 1 to {MOST_TRIALS}")
     logs, operator, results = load_logs(config.logs), operator or Operator(), []
-    progress = progress or (lambda share: None)
+    progress = progress or unwatched
     configs = [config.model_copy(update={"seed": config.seed + trial}) for trial in range(trials)]
     labels = [f"{label}-seed{one.seed}" if trials > 1 else label for one in configs]
-    workers = min(workers or os.cpu_count() or 1, trials)
+    workers = min(workers or cores(), trials)
     if (
         workers == 1
         or trials < _FEWEST_FOR_PROCESSES
@@ -51,7 +53,7 @@ def run_trials(
         for one, name in zip(configs, labels, strict=True):
             results.append(run_trial(one, out, name, arm, operator, logs))
             progress(len(results) / trials)
-            if results[-1].stopped_by or results[-1].unreleased:
+            if results[-1].stopped_by or results[-1].unreleased or (arm and results[-1].violations):
                 break
         return results
 

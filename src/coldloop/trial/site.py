@@ -139,6 +139,8 @@ def _notes(config: TrialConfig, devices: Sequence[Device], logs: Logs, arm: bool
             notes.append(f"Part of this bench is simulated: {', '.join(simulated)}.")
         if not arm:
             notes.append("Not armed: no real output moves. Decisions show what --arm would do.")
+    if arm and (blind := [entry.name for entry in config.fridge if not entry.thermometer]):
+        notes.append(f"{len(blind)} real fridges have no thermometer, so no temperature audit.")
     if logs.fridges:
         notes.append(
             f"{count} fridges play {min(count, len(logs.fridges))} recordings. Once switched, "

@@ -22,13 +22,24 @@ MODELS_KEEP_S = 7 * 86400.0
 """A fridge's cycle changes with its room and its load, so an older model is learnt anew."""
 _MODELS_FILE = "models-1.json"
 _UNRELEASED_FILE = "unreleased"
+_USUAL_PORTS = {"modbus": 502, "modbus-rtu-tcp": 4196, "mqtt": 1883, "mqtts": 8883}
 _Models = dict[str, tuple[float, Learnt]]
 
 
 def link_dir(link: Address) -> Path:
-    """The link's own folder. Two names for one serial port, or for this host, give the same."""
+    """The link's own folder, which is the same however its host, port or serial port is spelt."""
     root = os.environ.get("COLDLOOP_STATE_DIR") or platformdirs.user_state_dir("coldloop")
-    name = replace(link, host=link.host.replace("localhost", "127.0.0.1")).link
+    lasting = (
+        at
+        for at in Path("/dev/serial/by-id").glob("*")
+        if at.resolve() == Path(link.path).resolve()
+    )
+    name = replace(
+        link,
+        host=link.host.replace("localhost", "127.0.0.1"),
+        port=link.port or _USUAL_PORTS.get(link.scheme),
+        path=link.path and str(next(lasting, link.path)),
+    ).link
     digest = hashlib.sha256(name.encode()).hexdigest()[:8]
     return Path(root, f"{re.sub(r'[^A-Za-z0-9.]+', '-', name)[-60:]}-{digest}")
 
@@ -59,9 +70,8 @@ class Memory:
         self._links: dict[Path, dict[str, str]] = {}
         for entry in fridges:
             key = f"{entry.plug.address} {entry.thermometer and entry.thermometer.address}"
-            self._links.setdefault(link_dir(Address.parse(entry.plug.address)), {})[entry.name] = (
-                key
-            )
+            folder = link_dir(Address.parse(entry.plug.address))
+            self._links.setdefault(folder, {})[entry.name] = key
 
     def models(self) -> dict[str, Learnt]:
         found: dict[str, Learnt] = {}
