@@ -26,7 +26,7 @@ from coldloop.trial.state import Memory
 CONNECT_S = 60
 
 
-def main(plugs=10_000, seconds=420):
+def main(plugs=10_000, seconds=360):
     lab = {
         "speed": 1,
         "grid.battery_w": 150 * plugs,
@@ -74,9 +74,8 @@ def main(plugs=10_000, seconds=420):
     thirds_mb = [np.median(third) for third in np.array_split(memory_mb, 3)]
     print(f"{plugs} plugs, {len(late_s)} cycles, {np.mean(readings):.0f} readings a cycle")
     print(f"at most {max(shed)} shed; {(time.process_time() - began_s) / seconds:.0%} of a core")
-    print(
-        f"late: p99 {1e3 * np.percentile(late_s, 99):.1f} ms (target 50), most {1e3 * max(late_s):.1f} ms"
-    )
+    p99_ms, most_ms = 1e3 * np.percentile(late_s, [99, 100])
+    print(f"late: p99 {p99_ms:.1f} ms (target 50), at most {most_ms:.1f} ms")
     print("memory by thirds: " + ", ".join(f"{mb:.0f} MB" for mb in thirds_mb))
 
 

@@ -1,4 +1,4 @@
-"""The speed of a virtual trial, of its scheduler and of --help, and the error of its predictions."""
+"""The speed of a virtual trial, its scheduler and --help, and the error of its predictions."""
 
 import subprocess
 import sys
@@ -29,9 +29,7 @@ def trial_speed():
             (result,) = coldloop.run("syslab", {"seed": seed}, out=out)
             real_s += time.perf_counter() - began_s
             lab_s += coldloop.open_run(result.run_dir).frame("cycles")["time_s"].max()
-    print(
-        f"a trial, observation and record included: {lab_s / real_s:.0f} times real time (target 1000)"
-    )
+    print(f"a trial with its observation: {lab_s / real_s:.0f} times real time (target 1000)")
 
 
 def scheduler():

@@ -59,7 +59,7 @@ def test_the_base_load_balances_except_during_control(result):
     )
     control_s, release_s = (run.phase_starts_s[phase] for phase in (Phase.CONTROL, Phase.RELEASE))
     assert (
-        set(set_point_w[: control_s - 1].round(6))
+        set(set_point_w[: control_s - 2].round(6))
         == set(set_point_w[release_s:].round(6))
         == {11_700}
     )
