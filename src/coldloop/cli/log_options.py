@@ -1,5 +1,8 @@
 """The flags that say how to read a log, shared by the commands that read one."""
 
+import functools
+import inspect
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -7,72 +10,64 @@ from typer import Option
 if TYPE_CHECKING:
     from coldloop.records.logs import LogSettings
 
-LogQuantity = Annotated[
-    str | None,
-    Option("--quantity", metavar="Q", help="Read only frequency, power or temperature."),
-]
-LogColumn = Annotated[
-    list[str] | None,
-    Option(
+Command = Callable[..., None]
+LogFlags = Mapping[str, Any]
+"""The flags that were given, by setting."""
+
+_FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
+    "quantity": (str, "--quantity", "Q", "Read only frequency, power or temperature."),
+    "column": (
+        list[str],
         "--column",
-        metavar="NAME",
-        help="Read this column or entity: a name, glob or number from 1.",
+        "NAME",
+        "A column or entity: name, glob or number from 1.",
     ),
-]
-LogUnit = Annotated[
-    str | None,
-    Option("--unit", metavar="UNIT", help="The log's unit: Hz, mHz, pu, W, mW, kW, MW, C, F or K."),
-]
-LogTimezone = Annotated[
-    str | None,
-    Option("--timezone", metavar="ZONE", help="The zone of the log's stamps, as Europe/Berlin."),
-]
-LogDayFirst = Annotated[
-    bool | None, Option("--day-first/--month-first", help="How to read a date like 01/02/2024.")
-]
-LogPeriod = Annotated[
-    float | None,
-    Option("--period", metavar="SECONDS", help="The time between rows of a log with no times."),
-]
-LogHold = Annotated[
-    float | None,
-    Option("--hold", metavar="SECONDS", help="How long a row stands in a log of changes only."),
-]
-LogNominal = Annotated[
-    float | None,
-    Option("--nominal", metavar="HZ", help="What a logged deviation or per-unit value refers to."),
-]
+    "unit": (str, "--unit", "UNIT", "The log's unit: Hz, mHz, pu, W, mW, kW, MW, C, F or K."),
+    "timezone": (str, "--timezone", "ZONE", "The zone of the log's stamps, as Europe/Berlin."),
+    "day_first": (bool, "--day-first/--month-first", None, "How to read a date like 01/02/2024."),
+    "period_s": (float, "--period", "SECONDS", "The time between rows of a log with no times."),
+    "hold_s": (float, "--hold", "SECONDS", "How long a row stands in a log of changes only."),
+    "nominal_hz": (
+        float,
+        "--nominal",
+        "HZ",
+        "What a deviation or per-unit value refers to.",
+    ),
+}
 
 
-def log_flags(
-    quantity: str | None = None,
-    column: list[str] | None = None,
-    unit: str | None = None,
-    timezone: str | None = None,
-    day_first: bool | None = None,
-    period_s: float | None = None,
-    hold_s: float | None = None,
-    nominal_hz: float | None = None,
-    *,
-    table: str = "",
-) -> dict[str, Any]:
-    """The flags that were given, by setting. With `table`, as overrides of that config table."""
-    flags = {
-        "quantity": quantity,
-        "column": column or None,
-        "unit": unit,
-        "timezone": timezone,
-        "day_first": day_first,
-        "period_s": period_s,
-        "hold_s": hold_s,
-        "nominal_hz": nominal_hz,
-    }
-    prefix = f"{table}." if table else ""
-    return {prefix + key: value for key, value in flags.items() if value is not None}
+def with_log_flags(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Give a command the flags, which reach it together as its last argument, `log_flags`."""
+    keys = [key for key in _FLAGS if key not in without]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathered(**arguments: Any) -> None:
+            flags = {key: arguments.pop(key) for key in keys}
+            given = {key: value for key, value in flags.items() if value not in (None, [])}
+            command(**arguments, log_flags=given)
+
+        *own, _ = inspect.signature(command).parameters.values()
+        vars(gathered)["__signature__"] = inspect.Signature([*own, *map(_parameter, keys)])
+        return gathered
+
+    return decorate
 
 
-def log_settings(flags: dict[str, Any]) -> "LogSettings":
-    """Check what `log_flags` gave."""
+def _parameter(key: str) -> inspect.Parameter:
+    kind, flag, metavar, text = _FLAGS[key]
+    annotation: Any = Annotated[kind | None, Option(flag, metavar=metavar, help=text)]
+    return inspect.Parameter(
+        key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def in_table(table: str, flags: LogFlags) -> dict[str, Any]:
+    """The flags as overrides of a config's table."""
+    return {f"{table}.{key}": value for key, value in flags.items()}
+
+
+def log_settings(flags: LogFlags) -> "LogSettings":
     from coldloop.records.logs import LogSettings
     from coldloop.settings import check
 

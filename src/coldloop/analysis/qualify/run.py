@@ -40,7 +40,7 @@ def qualify(
     meter_lag_s: float = 1.0,
     out: str | Path = "logs",
     arm: bool = False,
-    log: LogSettings | None = None,
+    log_settings: LogSettings | None = None,
     operator: Operator | None = None,
     tell: Callable[[str], None] = lambda text: None,
 ) -> Qualification:
@@ -74,7 +74,7 @@ def qualify(
     else:
         if overrides:
             raise InputError(f"{source}: a recording has no {', '.join(overrides)} to set")
-        recording = read_recording(sources, log or LogSettings())
+        recording = read_recording(sources, log_settings or LogSettings())
         traces = [replace(trace, meter_lag_s=meter_lag_s) for trace in recording.traces]
         verdict = judge(chosen, _tests_in(chosen, traces, source), capacity_w)
         fridges, results = recording.fridges, recording.results

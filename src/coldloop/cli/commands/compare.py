@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from coldloop.cli import log_options as log
+from coldloop.cli.log_options import LogFlags, in_table, with_log_flags
 from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed
 from coldloop.cli.output import print_json, print_table, progress, say, warn
 from coldloop.cli.study_options import (
@@ -17,6 +17,7 @@ from coldloop.cli.study_options import (
 )
 
 
+@with_log_flags(without=("quantity",))
 def compare(
     config: ConfigName,
     controllers: Annotated[
@@ -27,17 +28,12 @@ def compare(
     hours: Hours = None,
     frequency: FrequencyLog = None,
     reference: ReferenceLog = None,
-    column: log.LogColumn = None,
-    unit: log.LogUnit = None,
-    timezone: log.LogTimezone = None,
-    day_first: log.LogDayFirst = None,
-    period: log.LogPeriod = None,
-    hold: log.LogHold = None,
-    nominal: log.LogNominal = None,
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
     as_json: Json = False,
+    *,
+    log_flags: LogFlags,
 ) -> None:
     """Compare fleet controllers on the same fridges and signal.
 
@@ -47,9 +43,7 @@ def compare(
     from coldloop.analysis.studies.report import comparison_table, describe, write_comparison
 
     changes = study_flags(seed, devices, hours, frequency, reference, assignments)
-    changes |= log.log_flags(
-        None, column, unit, timezone, day_first, period, hold, nominal, table="signal"
-    )
+    changes |= in_table("signal", log_flags)
     with result_dir(out, "compare") as folder, progress("Comparing") as done:
         comparison = compare_controllers(config, controllers or (), changes, progress=done)
         report = write_comparison(comparison, folder)

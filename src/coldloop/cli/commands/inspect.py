@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from coldloop.cli import log_options as log
+from coldloop.cli.log_options import LogFlags, log_settings, with_log_flags
 from coldloop.cli.options import Json
 from coldloop.cli.output import print_json, say, warn
 
@@ -14,17 +14,12 @@ if TYPE_CHECKING:
 _UNITS = {"frequency": "Hz", "power": "W", "temperature": "deg C", "relay": "on", "request": "W"}
 
 
+@with_log_flags()
 def inspect(
     logs: Annotated[list[str], Argument(metavar="LOG...", help="Files, folders or globs.")],
-    quantity: log.LogQuantity = None,
-    column: log.LogColumn = None,
-    unit: log.LogUnit = None,
-    timezone: log.LogTimezone = None,
-    day_first: log.LogDayFirst = None,
-    period: log.LogPeriod = None,
-    hold: log.LogHold = None,
-    nominal: log.LogNominal = None,
     as_json: Json = False,
+    *,
+    log_flags: LogFlags,
 ) -> None:
     """Say what a log holds, and what was assumed, dropped and doubted.
 
@@ -32,9 +27,8 @@ def inspect(
     """
     from coldloop.records.logs import read_log
 
-    flags = log.log_flags(quantity, column, unit, timezone, day_first, period, hold, nominal)
-    found = read_log(logs, log.log_settings(flags))
-    asked = quantity or column
+    found = read_log(logs, log_settings(log_flags))
+    asked = "quantity" in log_flags or "column" in log_flags
     listed = [_facts(series) for series in found.series if asked or series.quantity != "relay"]
     for warning in found.warnings:
         warn(f"warning: {warning}")

@@ -4,20 +4,12 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from coldloop.cli.log_options import (
-    LogColumn,
-    LogDayFirst,
-    LogHold,
-    LogPeriod,
-    LogTimezone,
-    LogUnit,
-    log_flags,
-    log_settings,
-)
+from coldloop.cli.log_options import LogFlags, log_settings, with_log_flags
 from coldloop.cli.options import DEFAULT_OUT, Assignments, Json, Out, Seed, overrides
 from coldloop.cli.output import print_json, print_table, say, warn
 
 
+@with_log_flags(without=("quantity", "nominal_hz"))
 def qualify(
     sources: Annotated[
         list[str],
@@ -50,18 +42,14 @@ def qualify(
         Option(metavar="SECONDS", help="The lag of a meter that the signal did not pass through."),
     ] = 1.0,
     arm: Annotated[bool, Option("--arm", help="Let real outputs move.")] = False,
-    column: LogColumn = None,
-    unit: LogUnit = None,
-    timezone: LogTimezone = None,
-    day_first: LogDayFirst = None,
-    period: LogPeriod = None,
-    hold: LogHold = None,
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
     as_json: Json = False,
+    *,
+    log_flags: LogFlags,
 ) -> None:
-    """Pre-check a fleet, a bench or a recorded test against a reserve product.
+    """Pre-check a fleet, bench or recording against a reserve product.
 
     Reports each requirement and the largest capacity that passes. The exit status is 1 if a
     requirement is missed or was not tested.
@@ -85,7 +73,7 @@ def qualify(
             meter_lag_s=meter_lag,
             out=out,
             arm=arm,
-            log=log_settings(log_flags(None, column, unit, timezone, day_first, period, hold)),
+            log_settings=log_settings(log_flags),
             operator=Operator(watch),
             tell=warn,
         )

@@ -5,18 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from coldloop.cli.log_options import (
-    LogColumn,
-    LogDayFirst,
-    LogHold,
-    LogNominal,
-    LogPeriod,
-    LogQuantity,
-    LogTimezone,
-    LogUnit,
-    log_flags,
-    log_settings,
-)
+from coldloop.cli.log_options import LogFlags, log_settings, with_log_flags
 from coldloop.cli.options import DEFAULT_OUT, Assignments, Json, Out, Seed, overrides
 from coldloop.cli.output import print_json, print_table, progress, say, warn
 from coldloop.cli.page_options import Dashboard, Host, Port, page_address
@@ -28,6 +17,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 30
 
 
+@with_log_flags()
 def replay(
     sources: Annotated[
         list[str] | None,
@@ -44,14 +34,6 @@ def replay(
     speed: Annotated[
         float | None, Option(metavar="X", help="Play X times faster than life, not flat out.")
     ] = None,
-    quantity: LogQuantity = None,
-    column: LogColumn = None,
-    unit: LogUnit = None,
-    timezone: LogTimezone = None,
-    day_first: LogDayFirst = None,
-    period: LogPeriod = None,
-    hold: LogHold = None,
-    nominal: LogNominal = None,
     dashboard: Dashboard = False,
     host: Host = None,
     port: Port = None,
@@ -59,6 +41,8 @@ def replay(
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
     as_json: Json = False,
+    *,
+    log_flags: LogFlags,
 ) -> None:
     """Run a policy against a record or field logs, and score the model.
 
@@ -73,14 +57,13 @@ def replay(
 
     address = page_address(dashboard, host, port)
     given = overrides(assignments, {"seed": seed, "policy.name": policy})
-    reading = log_flags(quantity, column, unit, timezone, day_first, period, hold, nominal)
     paced = speed is not None and not dashboard
     with live_status() as show, progress("replay") as advance:
         result = replays.replay(
             sources or [],
             given,
             frequency=frequency,
-            log_settings=log_settings(reading),
+            log_settings=log_settings(log_flags),
             start=_time(start),
             hours=hours,
             speed=speed if paced else None,

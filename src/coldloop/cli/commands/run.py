@@ -5,12 +5,13 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from coldloop.cli import log_options as log
+from coldloop.cli.log_options import LogFlags, in_table, with_log_flags
 from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed, overrides
 from coldloop.cli.output import print_json, progress, warn
 from coldloop.cli.page_options import Dashboard, Host, Port, page_address
 
 
+@with_log_flags()
 def run(
     config: ConfigName,
     trials: Annotated[
@@ -39,14 +40,8 @@ def run(
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
     as_json: Json = False,
-    quantity: log.LogQuantity = None,
-    column: log.LogColumn = None,
-    unit: log.LogUnit = None,
-    timezone: log.LogTimezone = None,
-    day_first: log.LogDayFirst = None,
-    period: log.LogPeriod = None,
-    hold: log.LogHold = None,
-    nominal: log.LogNominal = None,
+    *,
+    log_flags: LogFlags,
 ) -> None:
     """Run a trial: simulated, on emulators or on a bench.
 
@@ -70,8 +65,8 @@ def run(
     flags = {"seed": seed, "speed": speed, "policy.name": policy}
     flags |= {"logs.fridges.path": fridges, "logs.frequency.path": frequency}
     table = "logs.frequency" if frequency and not fridges else "logs.fridges"
-    flags |= log.log_flags(quantity, column, unit, timezone, day_first, period, hold, table=table)
-    flags |= log.log_flags(nominal_hz=nominal, table="logs.frequency")
+    flags |= in_table(table, log_flags)
+    flags["logs.frequency.nominal_hz"] = flags.pop(f"{table}.nominal_hz", None)
     settings = load_config(TrialConfig, config, overrides(assignments, flags))
     operator, address = Operator(), page_address(dashboard, host, port)
     with ExitStack() as shown:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from coldloop.cli import log_options as log
+from coldloop.cli.log_options import LogFlags, in_table, with_log_flags
 from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed
 from coldloop.cli.output import print_json, print_table, progress, say, warn
 from coldloop.cli.study_options import (
@@ -17,6 +17,7 @@ from coldloop.cli.study_options import (
 )
 
 
+@with_log_flags(without=("quantity",))
 def simulate(
     config: ConfigName,
     devices: Devices = None,
@@ -29,17 +30,12 @@ def simulate(
     delay_map: Annotated[
         bool, Option("--delay-map", help="Find the longest safe step by inertia and ramp time.")
     ] = False,
-    column: log.LogColumn = None,
-    unit: log.LogUnit = None,
-    timezone: log.LogTimezone = None,
-    day_first: log.LogDayFirst = None,
-    period: log.LogPeriod = None,
-    hold: log.LogHold = None,
-    nominal: log.LogNominal = None,
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
     as_json: Json = False,
+    *,
+    log_flags: LogFlags,
 ) -> None:
     """Simulate a fleet of fridges under a controller.
 
@@ -51,9 +47,7 @@ def simulate(
     from coldloop.fleet.config import load_study
 
     changes = study_flags(seed, devices, hours, frequency, reference, assignments)
-    changes |= log.log_flags(
-        None, column, unit, timezone, day_first, period, hold, nominal, table="signal"
-    )
+    changes |= in_table("signal", log_flags)
     study = load_study(config, changes)
     if controller:
         study = load_study(study, {"controller.name": controller})
