@@ -98,3 +98,8 @@ def test_a_cases_own_config_repeats_its_trial(small_trial, tmp_path, on_a_thread
 def test_one_wrong_case_keeps_all_from_running(write, cli):
     assert "step_s = 0" in cli("sweep", write("step_s = [10, 0]"), status=2).stderr
     assert not Path("logs").exists()
+
+
+def test_a_policy_with_unset_values_can_be_swept(small_trial, tmp_path, on_a_thread):
+    table = sweep("reserve", small_trial, out=tmp_path)
+    assert list(table["status"]) == ["done"]
