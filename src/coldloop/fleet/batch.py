@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coldloop.control.snapshot import Floats
 from coldloop.errors import ColdloopError
 from coldloop.fleet.config import Doors, Study
 from coldloop.fleet.controller import Columns, Controller
 from coldloop.fleet.kernel import LANES, Physics, kernel
-from coldloop.fleet.population import Array, Fridges, draw
+from coldloop.fleet.population import Fridges, draw
 from coldloop.plant.thermal import approach, relax
 
 BATCH = 32 * LANES
@@ -72,7 +73,7 @@ class Batch:
         self._run: Any = None
 
     def advance(
-        self, orders: NDArray[Any], door_chances: Array, sums: NDArray[np.int64], sampled: int = 0
+        self, orders: NDArray[Any], door_chances: Floats, sums: NDArray[np.int64], sampled: int = 0
     ) -> NDArray[np.float32]:
         """Take a step for each order and add to `sums`.
 
@@ -106,7 +107,7 @@ class Batch:
         return max(0.0, float(above_c.max())), max(0.0, float(below_c.max()))
 
 
-def _steady_state(fridges: Fridges, step_s: float, phase: Array) -> dict[str, Array | float]:
+def _steady_state(fridges: Fridges, step_s: float, phase: Floats) -> dict[str, Floats | float]:
     on_s, off_s = fridges.cycle_s()
     time_s = phase * (on_s + off_s)
     running = time_s < on_s
@@ -131,7 +132,7 @@ def _steady_state(fridges: Fridges, step_s: float, phase: Array) -> dict[str, Ar
     }
 
 
-def _door_state(fridges: Fridges, step_s: float, doors: Doors) -> dict[str, Array | float]:
+def _door_state(fridges: Fridges, step_s: float, doors: Doors) -> dict[str, Floats | float]:
     return {
         "open_cold_c": relax(fridges.room_c, fridges.cold_c, 1 / doors.leak_factor),
         "open_approach": approach(step_s, fridges.tau_s / doors.leak_factor),

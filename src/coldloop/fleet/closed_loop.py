@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coldloop.control.snapshot import Floats
 from coldloop.errors import InputError
 from coldloop.fleet import shards
 from coldloop.fleet.batch import Batch, as_records, batch_count
@@ -12,7 +13,6 @@ from coldloop.fleet.compiled import compiled
 from coldloop.fleet.config import MAX_STEPS, Grid, Study
 from coldloop.fleet.kernel import COLUMNS, PER_W, POWER
 from coldloop.fleet.open_loop import controller_for, left_alone, plan
-from coldloop.fleet.population import Array
 from coldloop.fleet.results import Result, result
 from coldloop.fleet.shards import Totals
 from coldloop.fleet.signals import Signal, droop, ramped, step_times_s, synthetic_deviation_hz
@@ -42,7 +42,7 @@ class _Fleet:
         self.reported = {name: np.empty(steps) for name in self._controller.reported}
         self._request = np.zeros(1)
 
-    def step(self, tick: int, deviation_hz: Array) -> float:
+    def step(self, tick: int, deviation_hz: Floats) -> float:
         """Act on what was measured one step ago. Returns the extra load that the grid sees."""
         step, end = tick // self.period, max(0, tick - self._late)
         measured_hz = deviation_hz[max(0, end - self._window) : end].sum(keepdims=True)
@@ -93,7 +93,7 @@ def run(study: Study, grid: Grid, progress: Progress | None) -> Result:
     return _result(grid, fleets, trace, nominal_hz, time.perf_counter() - started)
 
 
-def _disturbance_w(study: Study, grid: Grid, constants: two_area.Constants, ticks: int) -> Array:
+def _disturbance_w(study: Study, grid: Grid, constants: two_area.Constants, ticks: int) -> Floats:
     """Swings of load that would give about the synthetic frequency, and the loss of generation."""
     time_s = np.arange(ticks, dtype=np.float64) * TICK_S
     load_w = -np.outer(synthetic_deviation_hz(study, time_s), constants.bias_w_per_hz)
@@ -102,7 +102,7 @@ def _disturbance_w(study: Study, grid: Grid, constants: two_area.Constants, tick
 
 
 def _result(
-    grid: Grid, fleets: list[_Fleet], trace: Array, nominal_hz: float, simulation_s: float
+    grid: Grid, fleets: list[_Fleet], trace: Floats, nominal_hz: float, simulation_s: float
 ) -> Result:
     first, second = fleets
     study, totals, rows = first.study, first.totals(), trace[:: first.period]
@@ -130,7 +130,7 @@ def _result(
     return replace(outcome, summary=outcome.summary | figures)
 
 
-def _stability(grid: Grid, trace: Array) -> dict[str, float | bool | None]:
+def _stability(grid: Grid, trace: Floats) -> dict[str, float | bool | None]:
     """Whether the swing between the areas has at least halved since just after the loss."""
     window, after_loss = round(_SWING_S / TICK_S), trace[round(grid.loss_at_s / TICK_S) :]
     slip_hz = after_loss[:, 0] - after_loss[:, 1]

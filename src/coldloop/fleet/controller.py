@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from coldloop.control.snapshot import Floats
 from coldloop.fleet.config import Study
 from coldloop.fleet.kernel import Prepare, Switch
-from coldloop.fleet.population import Array, Fridges
+from coldloop.fleet.population import Fridges
 from coldloop.settings import Settings
 
-Columns = Mapping[str, Array | float]
+Columns = Mapping[str, Floats | float]
 
 
 class Controller(ABC):
@@ -41,7 +42,7 @@ class Controller(ABC):
         self.duty = float(sample.mean_power_w().sum() / sample.power_w.sum())
 
     @abstractmethod
-    def orders(self, request: Array, door_duty: Array) -> Columns:
+    def orders(self, request: Floats, door_duty: Floats) -> Columns:
         """Named values for each of the next steps, from that step's request and earlier ones.
 
         `request` is the wanted change of power and `door_duty` the expected rise from door

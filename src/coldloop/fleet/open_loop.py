@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from coldloop import plugins
+from coldloop.control.snapshot import Floats
 from coldloop.fleet import shards
 from coldloop.fleet.batch import as_records, sample
 from coldloop.fleet.config import Study
 from coldloop.fleet.controller import Controller
 from coldloop.fleet.kernel import PER_W, POWER
-from coldloop.fleet.population import Array
 from coldloop.fleet.shards import Shard, Totals
 from coldloop.fleet.signals import Signal, ramped
 from coldloop.work import Progress, part_of
@@ -27,7 +27,7 @@ def controller_for(study: Study, name: str) -> Controller:
 
 
 def plan(
-    study: Study, signal: Signal, door_duty: Array | None = None
+    study: Study, signal: Signal, door_duty: Floats | None = None
 ) -> tuple[Shard, dict[str, Any]]:
     """The whole fleet as one shard, and the columns that its controller reports."""
     controller = controller_for(study, study.controller.name)
@@ -48,7 +48,7 @@ def left_alone(study: Study, steps: int, luck: int = 0) -> Shard:
 
 def follow(
     study: Study, signal: Signal, executor: Executor | None, progress: Progress | None
-) -> tuple[Totals, Array, float, dict[str, Any]]:
+) -> tuple[Totals, Floats, float, dict[str, Any]]:
     """The controlled fleet's totals, its baseline, the seconds it took and the reported columns."""
     steps, door_duty, door_w = len(signal.values), None, np.zeros(len(signal.values))
     if study.doors.openings_per_day:

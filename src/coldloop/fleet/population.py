@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BeforeValidator, model_validator
 
 from coldloop.control.laws.thermostat import cycle_s
+from coldloop.control.snapshot import Floats
 from coldloop.settings import NonNegative, Positive, Settings
-
-Array = NDArray[np.float64]
 
 _SIGMAS = 3
 _GOLDEN = (5**0.5 - 1) / 2
@@ -146,7 +144,7 @@ def _span(value: Value) -> tuple[float, float]:
     return value if isinstance(value, tuple) else (value, value)
 
 
-def _physics(given: dict[str, Array]) -> dict[str, Array]:
+def _physics(given: dict[str, Floats]) -> dict[str, Floats]:
     """The parameters in the one form that the engine uses."""
     values = dict(given)
     if "band_c" in values:
@@ -164,25 +162,25 @@ def _physics(given: dict[str, Array]) -> dict[str, Array]:
 class Fridges:
     """Drawn fridges: each field holds a value for every fridge."""
 
-    power_w: Array
-    room_c: Array
-    cold_c: Array
-    lower_c: Array
-    upper_c: Array
-    tau_s: Array
-    surge: Array
-    surge_s: Array
-    lock_on_s: Array
-    lock_off_s: Array
+    power_w: Floats
+    room_c: Floats
+    cold_c: Floats
+    lower_c: Floats
+    upper_c: Floats
+    tau_s: Floats
+    surge: Floats
+    surge_s: Floats
+    lock_on_s: Floats
+    lock_off_s: Floats
 
     def __len__(self) -> int:
         return len(self.power_w)
 
-    def cycle_s(self) -> tuple[Array, Array]:
+    def cycle_s(self) -> tuple[Floats, Floats]:
         """The ON and OFF times under the thermostat alone."""
         return cycle_s(self.room_c, self.cold_c, self.lower_c, self.upper_c, self.tau_s)
 
-    def mean_power_w(self) -> Array:
+    def mean_power_w(self) -> Floats:
         """The mean power under the thermostat alone, start-up surge included."""
         on_s, off_s = self.cycle_s()
         surging_s = np.minimum(self.surge_s, on_s)
@@ -209,7 +207,7 @@ def draw(types: Sequence[FridgeType], devices: range, rng: np.random.Generator |
     return Fridges(**fields)
 
 
-def _sample(value: Value, count: int, rng: np.random.Generator | None) -> Array:
+def _sample(value: Value, count: int, rng: np.random.Generator | None) -> Floats:
     low, high = _span(value)
     if rng is None or low == high:
         return np.full(count, (low + high) / 2)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coldloop.control.snapshot import Floats
 from coldloop.fleet import kernel
 from coldloop.fleet.config import Study
-from coldloop.fleet.population import Array
 from coldloop.fleet.shards import Totals
 from coldloop.fleet.signals import Signal
 
@@ -42,7 +42,7 @@ def result(
     signal: Signal,
     controlled: Totals,
     uncontrolled: Totals,
-    baseline_w: Array,
+    baseline_w: Floats,
     simulation_s: float,
     extra: dict[str, Any],
 ) -> Result:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from coldloop.control.laws.droop import activation
+from coldloop.control.snapshot import Floats
 from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.fleet.compiled import compiled
 from coldloop.fleet.config import MAX_STEPS, Reserve, Study
-from coldloop.fleet.population import Array
 from coldloop.records.logs import Series, read_log
 
 # The synthetic grid settles within the first time; secondary control pulls it back in the second.
@@ -22,21 +22,21 @@ _SETTLING_S, _RESTORING_S = 400.0, 3600.0
 class Signal:
     """A frequency or a reference, held through each step."""
 
-    values: Array
+    values: Floats
     origin: str
     nominal_hz: float | None
     """None for a reference."""
     warnings: tuple[str, ...] = ()
 
-    def request(self, reserve: Reserve, duty: float) -> Array:
+    def request(self, reserve: Reserve, duty: float) -> Floats:
         """The wanted change of power, as a share of the fleet's rating."""
         if self.nominal_hz is None:
             return (self.values - 1) * duty
         return droop(self.values - self.nominal_hz, reserve)
 
 
-def droop(deviation_hz: Array, reserve: Reserve) -> Array:
-    called: Array = activation(deviation_hz, reserve.full_hz, reserve.deadband_hz)
+def droop(deviation_hz: Floats, reserve: Reserve) -> Floats:
+    called: Floats = activation(deviation_hz, reserve.full_hz, reserve.deadband_hz)
     return reserve.share * called
 
 
@@ -84,7 +84,7 @@ def _recorded(study: Study, path: str) -> Signal:
     return replace(signal, values=values, warnings=tuple(warnings))
 
 
-def _per_step(study: Study, series: Series, path: str) -> Array:
+def _per_step(study: Study, series: Series, path: str) -> Floats:
     """The value that a fridge reads at the start of each step."""
     length_s = series.duration_s + series.period_s
     if study.hours and study.hours * 3600 > length_s + study.step_s:
@@ -95,7 +95,7 @@ def _per_step(study: Study, series: Series, path: str) -> Array:
     return series.sample(step_times_s(study, length_s / 3600) + 1e-6)
 
 
-def given_frequency(study: Study, frequency_hz: Array, origin: str) -> Signal:
+def given_frequency(study: Study, frequency_hz: Floats, origin: str) -> Signal:
     """A frequency with a value for each of the study's steps, checked against the nominal."""
     if frequency_hz.ndim != 1 or not len(frequency_hz) or not np.isfinite(frequency_hz).all():
         raise InputError(f"{origin}: give one finite frequency for each step")
@@ -109,7 +109,7 @@ def given_frequency(study: Study, frequency_hz: Array, origin: str) -> Signal:
     return Signal(frequency_hz, origin, nominal_hz)
 
 
-def step_times_s(study: Study, default_hours: float) -> Array:
+def step_times_s(study: Study, default_hours: float) -> Floats:
     """The start of each step."""
     hours = study.hours or default_hours
     steps = max(1, round(hours * 3600 / study.step_s))
@@ -121,16 +121,16 @@ def step_times_s(study: Study, default_hours: float) -> Array:
     return np.arange(steps, dtype=np.float64) * study.step_s
 
 
-def reference_pattern(time_s: Array) -> Array:
+def reference_pattern(time_s: Floats) -> Floats:
     """An hour each of rest, sine, square wave, sawtooth and rest, repeated; it moves every 10 s."""
     held_s = (time_s + 1e-6) // 10 * 10 % 18_000
     phase = held_s % 1800 / 1800
     shapes: Any = [0, np.sin(2 * np.pi * phase), np.where(phase < 0.5, 1, -1), 2 * phase - 1, 0]
-    swing: Array = np.choose((held_s // 3600).astype(int), shapes)
+    swing: Floats = np.choose((held_s // 3600).astype(int), shapes)
     return 1 + 0.3 * swing
 
 
-def synthetic_deviation_hz(study: Study, time_s: Array) -> Array:
+def synthetic_deviation_hz(study: Study, time_s: Floats) -> Floats:
     """Noise with about the spread and roughness of Continental Europe's frequency, plus a bias."""
     seconds = int(time_s[-1]) + 2
     kicks = np.random.default_rng([study.seed, 3]).standard_normal(seconds)
@@ -139,7 +139,7 @@ def synthetic_deviation_hz(study: Study, time_s: Array) -> Array:
     return np.asarray(np.interp(time_s, np.arange(seconds), wander) + bias_hz)
 
 
-def _wander(kicks: Array) -> Array:
+def _wander(kicks: Floats) -> Floats:
     wander = np.zeros_like(kicks)
     restoring = 0.0
     for second in range(1, len(kicks)):
@@ -149,15 +149,15 @@ def _wander(kicks: Array) -> Array:
     return wander
 
 
-def ramped(request: Array, study: Study, before: float = 0.0) -> Array:
+def ramped(request: Floats, study: Study, before: float = 0.0) -> Floats:
     """The request as the fleet takes it up, starting from `before`."""
     if study.reserve.ramp_s <= study.step_s:
         return request
-    smooth: Array = compiled(_lag)(request, study.step_s / study.reserve.ramp_s, before)
+    smooth: Floats = compiled(_lag)(request, study.step_s / study.reserve.ramp_s, before)
     return smooth
 
 
-def _lag(values: Array, share: float, level: float) -> Array:
+def _lag(values: Floats, share: float, level: float) -> Floats:
     lagged = np.empty_like(values)
     for step in range(len(values)):
         level += (values[step] - level) * share

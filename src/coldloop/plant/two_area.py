@@ -7,13 +7,11 @@ Europe. All quantities are deviations from a balanced state. numba compiles `adv
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
+from coldloop.control.snapshot import Floats
 from coldloop.plant.thermal import approach, relax
 from coldloop.settings import NonNegative, Positive, Settings, Share
-
-Array = NDArray[np.float64]
 
 TICK_S = 0.01
 
@@ -66,19 +64,19 @@ class Constants(NamedTuple):
     full_hz: float
     tie_w_per_rad: float
     agc_ticks: int
-    mass_j_per_hz: Array
-    damping_w_per_hz: Array
-    bias_w_per_hz: Array
-    generators_w: Array
-    secondary_w: Array
-    agc_gain: Array
-    agc_time_s: Array
-    primary_w_per_tick: Array
-    secondary_w_per_tick: Array
-    governor: Array
-    turbine: Array
-    reheater: Array
-    reheat_share: Array
+    mass_j_per_hz: Floats
+    damping_w_per_hz: Floats
+    bias_w_per_hz: Floats
+    generators_w: Floats
+    secondary_w: Floats
+    agc_gain: Floats
+    agc_time_s: Floats
+    primary_w_per_tick: Floats
+    secondary_w_per_tick: Floats
+    governor: Floats
+    turbine: Floats
+    reheater: Floats
+    reheat_share: Floats
 
 
 def constants(grid: TwoAreaSettings, nominal_hz: float, full_hz: float) -> Constants:
@@ -110,7 +108,7 @@ def balanced() -> Any:
     return np.zeros(2, [("deviation_hz", float), *((f"{name}_w", float) for name in powers)])
 
 
-def advance(grid: Constants, areas: Any, first_tick: int, load_w: Array, trace: Array) -> None:
+def advance(grid: Constants, areas: Any, first_tick: int, load_w: Floats, trace: Floats) -> None:
     """Take a tick for each row of `load_w`, which is each area's extra consumption.
 
     Each row of `trace` gets both frequency deviations and the first area's export.

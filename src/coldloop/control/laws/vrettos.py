@@ -8,12 +8,10 @@ of the fleet's number of fridges. Numbers in brackets are the paper's equations.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coldloop.control.laws import ZERO
 from coldloop.control.laws.thermostat import cycle_s, hysteresis
-
-Array = NDArray[np.float64]
+from coldloop.control.snapshot import Floats
 
 SURGE, LOCKED_ON, LOCKED_OFF = range(3)
 """The rows of `Design.profiles` and of `pending`."""
@@ -34,7 +32,7 @@ class Design(NamedTuple):
     tau_s: float
     lock_on_s: float
     lock_off_s: float
-    profiles: Array
+    profiles: Floats
     """By steps since a switch: the start-up surge (9), and the shares still locked on and off."""
     gain_per_s: float = 0.5e-4
     """The corrective temperature gain."""
@@ -154,13 +152,13 @@ def _survival(durations_s: Any, age_s: Any) -> Any:
     return 1 - np.searchsorted(ordered, age_s, side="right") / len(ordered)
 
 
-def nothing_pending(fleet: Design) -> Array:
+def nothing_pending(fleet: Design) -> Floats:
     """The surge and the locks that past switching leaves for each coming step: none at first."""
     return np.zeros_like(fleet.profiles)
 
 
 def broadcast(
-    fleet: Design, estimate: Estimate, pending: Array, request: float, door_duty: float = 0.0
+    fleet: Design, estimate: Estimate, pending: Floats, request: float, door_duty: float = 0.0
 ) -> tuple[Order, Estimate]:
     """One step of the estimate, which updates `pending` in place.
 
@@ -171,7 +169,7 @@ def broadcast(
     return act(fleet, estimate, pending, now, to_switch(fleet, estimate, pending, now, request))
 
 
-def outlook(fleet: Design, estimate: Estimate, pending: Array, door_duty: float) -> Outlook:
+def outlook(fleet: Design, estimate: Estimate, pending: Floats, door_duty: float) -> Outlook:
     nominal_duty, period_s = natural_cycle(fleet, 0.0)
     duty = nominal_duty
     if fleet.follows_duty:
@@ -197,7 +195,7 @@ def natural_cycle(fleet: Design, shift_c: float) -> tuple[float, float]:
 
 
 def to_switch(
-    fleet: Design, estimate: Estimate, pending: Array, now: Outlook, request: float
+    fleet: Design, estimate: Estimate, pending: Floats, now: Outlook, request: float
 ) -> float:
     """The share to switch on, or off if negative (10)."""
     missing: float = request - now.drift - estimate.switched - pending[SURGE, 0]
@@ -211,7 +209,7 @@ def to_switch(
 
 
 def act(
-    fleet: Design, estimate: Estimate, pending: Array, now: Outlook, share: float
+    fleet: Design, estimate: Estimate, pending: Floats, now: Outlook, share: float
 ) -> tuple[Order, Estimate]:
     """The order that switches `share` of the fleet, and the estimate after it."""
     started, stopped = max(share, 0.0), max(-share, 0.0)
@@ -244,7 +242,7 @@ def act(
     )
 
 
-def age(pending: Array, profile: Array, amount: float) -> None:
+def age(pending: Floats, profile: Floats, amount: float) -> None:
     """Move one row of `pending` on by a step, and add a new switching to it."""
     for ahead in range(len(pending) - 1):
         pending[ahead] = pending[ahead + 1] + amount * profile[ahead + 1]

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.control.laws import vrettos
-from coldloop.control.laws.vrettos import LOCKED_OFF, LOCKED_ON, Array, Outlook
+from coldloop.control.laws.vrettos import LOCKED_OFF, LOCKED_ON, Outlook
+from coldloop.control.snapshot import Floats
 
 
 class Safeguards(NamedTuple):
-    regression: Array
+    regression: Floats
     """Two rows, for locked on and off, of weights on 1, locked on, locked off and duty (10, 11)."""
     limits: bool
     """Whether the fleet is asked for no more than its unlocked fridges can give."""
@@ -37,8 +38,8 @@ def broadcast(
     fleet: vrettos.Design,
     safeguards: Safeguards,
     estimate: vrettos.Estimate,
-    pending: Array,
-    released: Array,
+    pending: Floats,
+    released: Floats,
     request: float,
     door_duty: float,
 ) -> tuple[vrettos.Order, Verdict, vrettos.Estimate]:
@@ -75,7 +76,7 @@ def broadcast(
     return order, verdict, estimate
 
 
-def _correction(weights: Array, now: Outlook) -> float:
+def _correction(weights: Floats, now: Outlook) -> float:
     return float(
         weights[0]
         + weights[1] * now.locked_on
@@ -84,7 +85,7 @@ def _correction(weights: Array, now: Outlook) -> float:
     )
 
 
-def _release(released: Array, pending: Array, profile: Array, held: float) -> None:
+def _release(released: Floats, pending: Floats, profile: Floats, held: float) -> None:
     """Mark as lifted every lock so far: those of switching, and the thermostats' steady share."""
     remaining = profile.sum()
     steady = (held - pending[0]) / max(remaining, 1e-9)
@@ -93,7 +94,7 @@ def _release(released: Array, pending: Array, profile: Array, held: float) -> No
         remaining -= profile[ahead]
 
 
-def fit_regression(estimated: Array, duty: Array, actual: Array) -> Array:
+def fit_regression(estimated: Floats, duty: Floats, actual: Floats) -> Floats:
     """`Safeguards.regression` from a run: locked shares as columns (on, off), a row a step."""
     predictors = np.column_stack([np.ones(len(duty)), estimated, duty])
     return np.ascontiguousarray(np.linalg.lstsq(predictors, actual - estimated)[0].T, np.float64)

@@ -4,9 +4,10 @@ from typing import Any
 
 from coldloop.control.laws import ZERO
 from coldloop.control.laws.thermostat import hysteresis
+from coldloop.control.snapshot import Floats
 from coldloop.fleet.config import Study
 from coldloop.fleet.controller import Columns, Controller
-from coldloop.fleet.population import Array, Fridges
+from coldloop.fleet.population import Fridges
 from coldloop.settings import NonNegative, Settings
 
 
@@ -17,7 +18,7 @@ class Thermostat(Controller):
         super().__init__(settings, study, sample)
         self.switch = _switch
 
-    def orders(self, request: Array, door_duty: Array) -> Columns:
+    def orders(self, request: Floats, door_duty: Floats) -> Columns:
         return {"shift_c": 0.0}
 
 
@@ -31,7 +32,7 @@ class Short(Thermostat):
 
     settings_model = ShortSettings
 
-    def orders(self, request: Array, door_duty: Array) -> Columns:
+    def orders(self, request: Floats, door_duty: Floats) -> Columns:
         return {"shift_c": -self.settings.full_shift_c * request / self.study.reserve.share}
 
 

@@ -4,11 +4,12 @@ import numpy as np
 from pydantic import field_validator
 
 from coldloop import plugins
+from coldloop.control.snapshot import Floats
 from coldloop.errors import suggest
 from coldloop.fleet.config import Study
 from coldloop.fleet.controller import Columns, Controller
 from coldloop.fleet.open_loop import controller_for
-from coldloop.fleet.population import Array, Fridges
+from coldloop.fleet.population import Fridges
 from coldloop.settings import NonNegative, Positive, Settings
 
 
@@ -43,7 +44,7 @@ class Static(Controller):
         self.prepare, self.switch = self.law.prepare, self.law.switch
         self._held = self._peak = self._quiet_s = 0.0
 
-    def orders(self, request: Array, door_duty: Array) -> Columns:
+    def orders(self, request: Floats, door_duty: Floats) -> Columns:
         return self.law.orders(-np.array([self._hold(-one) for one in request.tolist()]), door_duty)
 
     def memory(self, fridges: Fridges, devices: range, rng: np.random.Generator) -> Columns:

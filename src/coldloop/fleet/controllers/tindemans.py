@@ -7,11 +7,12 @@ from pydantic import Field
 
 from coldloop.control.laws import ONE, ZERO
 from coldloop.control.laws import tindemans as law
+from coldloop.control.snapshot import Floats
 from coldloop.errors import InputError
 from coldloop.fleet import dice
 from coldloop.fleet.config import Study
 from coldloop.fleet.controller import Columns, Controller
-from coldloop.fleet.population import Array, Fridges, draw
+from coldloop.fleet.population import Fridges, draw
 from coldloop.plant.thermal import approach, relax
 from coldloop.settings import Settings
 
@@ -35,7 +36,7 @@ class Tindemans(Controller):
         self.prepare = _prepare_or_miss if settings.dropped else _prepare
         self.switch = _switch_or_miss if settings.dropped else _switch
 
-    def orders(self, request: Array, door_duty: Array) -> Columns:
+    def orders(self, request: Floats, door_duty: Floats) -> Columns:
         return {
             "reference": 1 + request / self.duty,
             "step_s": self.study.step_s,

@@ -7,11 +7,12 @@ from pydantic import Field
 
 from coldloop.control.laws import ZERO
 from coldloop.control.laws import vrettos as law
+from coldloop.control.snapshot import Floats
 from coldloop.fleet import dice
 from coldloop.fleet.compiled import compiled
 from coldloop.fleet.config import Study
 from coldloop.fleet.controller import Columns, Controller
-from coldloop.fleet.population import Array, Fridges
+from coldloop.fleet.population import Fridges
 from coldloop.settings import NonNegative, Positive, Settings
 
 ORDER_COLUMNS = (*law.Order._fields, "estimated_shift_c")
@@ -50,14 +51,14 @@ class Vrettos(Controller):
     def design_for(self, sample: Fridges) -> law.Design:
         return _full_design(self.study, sample)._replace(gain_per_s=self.settings.gain_per_s)
 
-    def orders(self, request: Array, door_duty: Array) -> Columns:
+    def orders(self, request: Floats, door_duty: Floats) -> Columns:
         table = np.empty((len(request), len(ORDER_COLUMNS)))
         self.estimate = compiled(_broadcast)(
             self.design, self.estimate, self.pending, request, door_duty, table
         )
         return self.named(ORDER_COLUMNS, table)
 
-    def named(self, names: tuple[str, ...], table: Array) -> Columns:
+    def named(self, names: tuple[str, ...], table: Floats) -> Columns:
         thermostat = {"resolution_c": self.settings.resolution_c, "bound_c": self.settings.bound_c}
         return dict(zip(names, table.T, strict=True)) | thermostat
 
@@ -99,7 +100,7 @@ class Calibrated(Vrettos):
         return {"shift_c": 0.0, "eagerness": eagerness}
 
 
-def _thermal(sample: Fridges) -> dict[str, Array]:
+def _thermal(sample: Fridges) -> dict[str, Floats]:
     return {key: vars(sample)[key] for key in ("room_c", "cold_c", "lower_c", "upper_c", "tau_s")}
 
 
@@ -111,10 +112,10 @@ def _full_design(study: Study, sample: Fridges) -> law.Design:
 def _broadcast(
     design: law.Design,
     estimate: law.Estimate,
-    pending: Array,
-    request: Array,
-    door_duty: Array,
-    table: Array,
+    pending: Floats,
+    request: Floats,
+    door_duty: Floats,
+    table: Floats,
 ) -> law.Estimate:
     for step in range(len(request)):
         before_c = estimate.shift_c

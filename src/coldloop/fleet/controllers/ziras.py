@@ -8,6 +8,7 @@ from pydantic import Field
 
 from coldloop.control.laws import ZERO, vrettos
 from coldloop.control.laws import ziras as law
+from coldloop.control.snapshot import Floats
 from coldloop.fleet import shards
 from coldloop.fleet.compiled import compiled
 from coldloop.fleet.config import Reserve, Study, load_study
@@ -20,7 +21,7 @@ from coldloop.fleet.controllers.vrettos import (
     switch_finely,
 )
 from coldloop.fleet.open_loop import plan
-from coldloop.fleet.population import Array, Fridges, FridgeType
+from coldloop.fleet.population import Fridges, FridgeType
 from coldloop.fleet.results import fleet_series
 from coldloop.fleet.signals import signal_for
 
@@ -54,7 +55,7 @@ class Ziras(Vrettos):
         self.released = vrettos.nothing_pending(self.design)
         self.switch = _switch_coarsely if settings.resolution_c else _switch_finely
 
-    def orders(self, request: Array, door_duty: Array) -> Columns:
+    def orders(self, request: Floats, door_duty: Floats) -> Columns:
         table = np.empty((len(request), len(_COLUMNS)))
         self.estimate = compiled(_broadcast)(
             self.design,
@@ -70,7 +71,7 @@ class Ziras(Vrettos):
 
 
 @lru_cache(maxsize=8)
-def _train(fridges: tuple[FridgeType, ...], share: float, step_s: float) -> Array:
+def _train(fridges: tuple[FridgeType, ...], share: float, step_s: float) -> Floats:
     """The regression, fitted to a day of synthetic frequency that no study sees."""
     day = Study(fridges=fridges, reserve=Reserve(share=share), step_s=step_s, devices=4096, seed=0)
     day = load_study(day, {"controller.name": "ziras", "controller.ziras.regression": False})
@@ -87,11 +88,11 @@ def _broadcast(
     design: vrettos.Design,
     safeguards: law.Safeguards,
     estimate: vrettos.Estimate,
-    pending: Array,
-    released: Array,
-    request: Array,
-    door_duty: Array,
-    table: Array,
+    pending: Floats,
+    released: Floats,
+    request: Floats,
+    door_duty: Floats,
+    table: Floats,
 ) -> vrettos.Estimate:
     for step in range(len(request)):
         before_c = estimate.shift_c
