@@ -3,7 +3,7 @@
     python benchmarks/mqtt_plugs.py [PLUGS] [SECONDS]
 
 The plugs are emulated in another process, on a real Mosquitto. The controller is armed and records
-everything. It starts with learnt models, so the island is disturbed and fridges are shed meanwhile.
+everything. It starts with learnt models, so each cycle predicts for every fridge. None is shed.
 """
 
 import json
@@ -43,7 +43,7 @@ def main(plugs=10_000, seconds=360):
         "script.control_at_s": 60,
         "script.until_restored": False,
     }
-    late_s, memory_mb, readings, shed = [], [], [], []
+    late_s, memory_mb, readings = [], [], []
     process = psutil.Process()
 
     def watch(status):
@@ -52,7 +52,6 @@ def main(plugs=10_000, seconds=360):
         elif status.snapshot.time_s >= CONNECT_S:
             late_s.append(status.late_s)
             readings.append(len(status.readings))
-            shed.append(status.snapshot.confirmed_off.sum())
             memory_mb.append(process.memory_info().rss / 1e6)
 
     operator = Operator(watch)
@@ -73,7 +72,7 @@ def main(plugs=10_000, seconds=360):
                 emulator.terminate()
     thirds_mb = [np.median(third) for third in np.array_split(memory_mb, 3)]
     print(f"{plugs} plugs, {len(late_s)} cycles, {np.mean(readings):.0f} readings a cycle")
-    print(f"at most {max(shed)} shed; {(time.process_time() - began_s) / seconds:.0%} of a core")
+    print(f"{(time.process_time() - began_s) / seconds:.0%} of a core")
     p99_ms, most_ms = 1e3 * np.percentile(late_s, [99, 100])
     print(f"late: p99 {p99_ms:.1f} ms (target 50), at most {most_ms:.1f} ms")
     print("memory by thirds: " + ", ".join(f"{mb:.0f} MB" for mb in thirds_mb))
