@@ -12,7 +12,9 @@ BRIEF = SMALL | {"lab.fleet.count": 2, "script.observe_max_s": 0, "script.contro
 
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
-    monkeypatch.setattr("coldloop.analysis.trials.report.write_trial_report", lambda run_dir: run_dir)
+    monkeypatch.setattr(
+        "coldloop.analysis.trials.report.write_trial_report", lambda run_dir: run_dir
+    )
 
 
 def test_a_busy_port_is_an_error_before_the_trial_starts(cli, tmp_path):
