@@ -53,7 +53,7 @@ class ReserveSettings(Settings):
 
     schedule: tuple[Request, ...] = ()
     """What to deliver. An operator's signal, once there is one, takes its place."""
-    rebound_share: Annotated[float, Field(ge=0.01, le=10)] = 0.18
+    rebound_share: Annotated[float, Field(ge=0.01, le=10)] = 0.16
     """How far above its baseline the fleet may go afterwards, as a share of the largest request."""
     tolerance_share: Share = 0.02
     """An error of this share of the request, or of half a compressor, is left alone.
