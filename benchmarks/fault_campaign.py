@@ -62,6 +62,8 @@ def trial(seed):
         "script.control_at_s": 120,
         "script.control_for_s": CONTROL_S,
         "script.until_restored": False,
+        "periods.cycle_s": 3,
+        "periods.meter_s": 3,
         "lab.fleet.count": FRIDGES,
         "lab.fleet.thermometers": thermometers,
         "lab.links.loss": rng.choice([0, 0, 0.05, 0.2, 0.4]),

@@ -76,3 +76,12 @@ def test_an_implausible_temperature_is_kept_from_the_model(value_c):
     fridge.tracker.add_temperature(9001, value_c)
     assert not fridge.tracker.temperature_plausible
     assert fridge.model.estimate_c(9001) == expected_c
+
+
+def test_a_frozen_thermometer_does_not_hide_a_shed_from_the_next():
+    fridge = SawTooth().go(9000)
+    add = fridge.tracker.add_temperature
+    frozen_c = fridge.tracker.temperature_c
+    fridge.tracker.add_temperature = lambda time_s, _: add(time_s, frozen_c)
+    true_c = fridge.go(1100, powered=False).temperature_c
+    assert fridge.go(100).model.start_c > true_c - 0.2 > frozen_c + 0.5

@@ -65,6 +65,9 @@ class SlopeModel:
         self._limits_c = limits_c if has_thermometer else (0.0, 1.0)
         self._samples: deque[Sample] = deque(maxlen=_MOST_SAMPLES)
         self._doors_s: deque[float] = deque(maxlen=_MOST_SAMPLES)
+        self._read_c = math.nan
+        self._anchor: Sample = (0.0, math.nan)
+        """The last sign of life of the thermometer, or the spell's start if that is later."""
         self._derive()
 
     @property
@@ -79,6 +82,8 @@ class SlopeModel:
 
     def add_temperature(self, time_s: float, temperature_c: float) -> None:
         samples = self._samples
+        if temperature_c != self._read_c:
+            self._read_c, self._anchor = temperature_c, (time_s, temperature_c)
         if samples:
             last_s, last_c = samples[-1]
             # While the slope is unknown this is NaN, and doors are found as the spell is fitted.
@@ -99,11 +104,17 @@ class SlopeModel:
     def begin_spell(self, time_s: float, running: bool, natural: bool) -> None:
         """The compressor started or stopped; `natural` if the thermostat did it, at this time."""
         start_c = self.estimate_c(time_s)
+        # A thermometer that has frozen must not hide the warming of one shed from the next.
+        anchor_s, anchor_c = self._anchor
+        if (reckoned_c := anchor_c + self.slope_c_per_s * (time_s - anchor_s)) > start_c:
+            start_c = reckoned_c
         if natural and self.natural:
             self._learn(time_s)
         if natural and self.known:
             start_c = self.upper_c if running else self.lower_c
         self.running, self.natural, self.start_s, self.start_c = running, natural, time_s, start_c
+        if anchor_s <= time_s and self._has_thermometer:
+            self._anchor = (time_s, start_c)
         while self._samples and self._samples[0][0] < time_s:
             self._samples.popleft()
         while self._doors_s and self._doors_s[0] < time_s:
