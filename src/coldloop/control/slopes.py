@@ -9,7 +9,7 @@ limits are 0 and 1, and only times have a meaning.
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import groupby, pairwise
 from statistics import fmean, median
 
 import numpy as np
@@ -24,6 +24,8 @@ _MOST_SAMPLES = 720
 _SMOOTHED_SAMPLES = 5
 _CYCLES_KEPT = 5
 _NARROWEST_BAND_C = 0.3
+_MOST_STILL_SHARE = 0.3
+"""A thermometer that stood still for more of a spell may have frozen, and would flatten a slope."""
 
 Sample = tuple[float, float]
 
@@ -166,6 +168,11 @@ class SlopeModel:
         self.cooling_c_per_s = -band_c / (learnt.run_s or math.nan)
 
 
+def _longest_still_s(samples: list[Sample]) -> float:
+    stills = (list(same) for _, same in groupby(samples, key=lambda sample: sample[1]))
+    return max(still[-1][0] - still[0][0] for still in stills)
+
+
 def _fit_spell(
     samples: list[Sample], doors_s: list[float], start_s: float, end_s: float
 ) -> tuple[float, float, float] | None:
@@ -173,7 +180,7 @@ def _fit_spell(
 
     Parallel lines are fitted to the stretches between door openings.
     """
-    if len(samples) < 3:
+    if len(samples) < 3 or _longest_still_s(samples) > _MOST_STILL_SHARE * (end_s - start_s):
         return None
     trend = median((c1 - c0) / (s1 - s0 or 1) for (s0, c0), (s1, c1) in pairwise(samples))
     doors_s = doors_s + [
