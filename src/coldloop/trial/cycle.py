@@ -7,15 +7,12 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from coldloop.bench.links import Links
 from coldloop.bench.operator import Operator, Status
 from coldloop.control.controller import Cycle, Phase, TrialController
-from coldloop.control.emulation import LoadEmulation
-from coldloop.control.site import BATTERY, DUMP_LOAD, METER, still_drawing
+from coldloop.control.site import DUMP_LOAD, METER, still_drawing
 from coldloop.control.snapshot import Snapshot
-from coldloop.devices import Clock, Device, Quantity, Reading, Role
+from coldloop.devices import Clock, Device, Quantity, Reading
 from coldloop.plant.driver import SimulatedDriver
 from coldloop.records.recorder import Recorder
 from coldloop.site.build import Site
@@ -23,6 +20,7 @@ from coldloop.site.config import TrialConfig
 from coldloop.trial.audit_limits import AuditLimits
 from coldloop.trial.dispatch import Dispatcher
 from coldloop.trial.inbox import PAUSED_S, Inbox
+from coldloop.trial.loads import Loads
 from coldloop.trial.script import Script, opening_warnings
 from coldloop.trial.waiting import Causes, unexplained_by_name
 
@@ -57,8 +55,7 @@ class ControlLoop:
         self._real = {device.name for device in site.real}
         self._listed = self._real | {device.name for device in site.models}
         self._unarmed = set() if arm else self._real
-        self._loads = [device.name for device in site.devices if device.role is Role.LOAD]
-        self._emulation = LoadEmulation(config.grid.battery_w)
+        self._loads = Loads(config, site, controller, self.script)
         self._inbox = Inbox()
         self._events: list[tuple[str, str]] = []
         self._said: dict[str, str] = {}
@@ -140,7 +137,7 @@ class ControlLoop:
             # The controller itself is broken, so the plugs are told directly.
             for fridge in guard.leases:
                 self._dispatcher.switch(self._site.fridges[fridge].plug, on=True)
-            if DUMP_LOAD in self._loads:
+            if DUMP_LOAD in self._loads.names:
                 self._dispatcher.set_power(DUMP_LOAD, 0.0)
             await clock.sleep(self._config.guard.command_timeout_s)
             raise
@@ -176,7 +173,7 @@ class ControlLoop:
         self._send(cycle)
         self._follow_script(cycle)
         policy = self.controller.policy
-        gauges = self._drive_loads()
+        gauges = self._loads.drive(time_s, self._dispatcher, self._links.driver_of)
         if phase is not Phase.STOP:
             gauges |= policy.gauges()
         for name, value in gauges.items():
@@ -279,32 +276,10 @@ class ControlLoop:
     def _not_ready(self) -> str | None:
         if self.controller.meter.problem(self.time_s):
             return "a frequency"
-        for load in self._loads:
+        for load in self._loads.names:
             if load not in self._unarmed and load not in self._dispatcher.confirmed_w:
                 return f"the {load.replace('_', ' ')} to confirm a set-point"
         return None
-
-    def _drive_loads(self) -> dict[str, float]:
-        reported_w, lab = self.controller.observer.reported_w(), self._site.lab
-        gauges = {"fridges_w": float(np.nansum(reported_w))}
-        if self._config.fridge:
-            lab.real_fridges_w = float(np.nansum(reported_w[: len(self._config.fridge)]))
-        for load in self._loads:
-            if load not in self._links.driver_of:
-                continue
-            if load == BATTERY:
-                balancing = self.script.phase is not Phase.CONTROL
-                power_w = self._emulation.set_point_w(gauges["fridges_w"], balancing)
-                power_w = min(max(power_w, 0.0), self._config.grid.battery_max_w)
-                gauges["base_load_w"] = self._emulation.base_w
-            else:
-                power_w = self.script.dump_load_w(self.time_s)
-            gauges[f"{load}_set_point_w"] = power_w
-            self._dispatcher.set_power(load, power_w)
-            if load in self._listed and load in self._dispatcher.confirmed_w:
-                # The meter may be simulated, and must then feel this load.
-                lab.set_power(load, self._dispatcher.confirmed_w[load])
-        return gauges
 
     def _dump_load_is_off(self) -> bool:
         in_use = DUMP_LOAD in self._links.driver_of and DUMP_LOAD not in self._unarmed

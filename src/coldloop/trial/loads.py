@@ -1,0 +1,53 @@
+"""The set-points of a trial's battery and dump load."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from coldloop.control.controller import Phase, TrialController
+from coldloop.control.emulation import LoadEmulation
+from coldloop.control.site import BATTERY
+from coldloop.devices import Role
+from coldloop.site.build import Site
+from coldloop.site.config import TrialConfig
+from coldloop.trial.dispatch import Dispatcher
+from coldloop.trial.script import Script
+
+
+class Loads:
+    """The battery draws what the fridges report, and the dump load follows the script."""
+
+    def __init__(
+        self, config: TrialConfig, site: Site, controller: TrialController, script: Script
+    ) -> None:
+        self.names = [device.name for device in site.devices if device.role is Role.LOAD]
+        self._config, self._lab = config, site.lab
+        self._controller, self._script = controller, script
+        self._listed = {device.name for device in (*site.real, *site.models)}
+        self._emulation = LoadEmulation(config.grid.battery_w)
+
+    def drive(
+        self, time_s: float, dispatcher: Dispatcher, linked: Collection[str]
+    ) -> dict[str, float]:
+        """Send this cycle's set-points to the loads that are `linked`, and give the gauges."""
+        config, lab = self._config, self._lab
+        reported_w = self._controller.observer.reported_w()
+        gauges = {"fridges_w": float(np.nansum(reported_w))}
+        if config.fridge:
+            lab.real_fridges_w = float(np.nansum(reported_w[: len(config.fridge)]))
+        for load in self.names:
+            if load not in linked:
+                continue
+            if load == BATTERY:
+                balancing = self._script.phase is not Phase.CONTROL
+                power_w = self._emulation.set_point_w(gauges["fridges_w"], balancing)
+                power_w = min(max(power_w, 0.0), config.grid.battery_max_w)
+                gauges["base_load_w"] = self._emulation.base_w
+            else:
+                power_w = self._script.dump_load_w(time_s)
+            gauges[f"{load}_set_point_w"] = power_w
+            dispatcher.set_power(load, power_w)
+            if load in self._listed and load in dispatcher.confirmed_w:
+                # The meter may be simulated, and must then feel this load.
+                lab.set_power(load, dispatcher.confirmed_w[load])
+        return gauges
