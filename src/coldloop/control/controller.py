@@ -68,7 +68,10 @@ class TrialController:
         self._sources = {
             source: fridge for fridge, spec in enumerate(specs) for source in sources_of(spec)
         }
-        self._metered = {spec.power_meter: fridge for fridge, spec in enumerate(specs)}
+        self._cycles_of = {
+            spec.power_meter: tracker.cycles
+            for spec, tracker in zip(specs, self.observer.trackers, strict=True)
+        }
         for name in setup.left_off:
             self.guard.adopt(self._index[name], -np.inf, "an earlier run left it off")
 
@@ -124,14 +127,15 @@ class TrialController:
         return Cycle(snapshot, rulings, switches)
 
     def _take_all(self, readings: Iterable[Reading]) -> None:
-        """Nine readings in ten are a fridge's power, so those take the shortest way."""
-        power, metered, add_power = Quantity.POWER, self._metered, self.observer.add_power
+        """Nine readings in ten are a fridge's steady power, so those take the shortest way."""
+        power, cycles_of = Quantity.POWER, self._cycles_of.get
         for reading in readings:
             time_s, device, quantity, value, _ = reading
-            if quantity is power and value is not None and device in metered:
-                add_power(metered[device], time_s, value)
-            else:
-                self._take(reading)
+            if quantity is power and value is not None:
+                cycles = cycles_of(device)
+                if cycles is not None and cycles.add_if_steady(time_s, value):
+                    continue
+            self._take(reading)
 
     def _take(self, reading: Reading) -> None:
         time_s, device, quantity, value, note = reading
@@ -146,6 +150,8 @@ class TrialController:
             return  # a gap refreshes nothing, so the last value grows stale
         elif quantity is Quantity.TEMPERATURE:
             self.observer.add_temperature(fridge, time_s, value)
+        elif quantity is Quantity.POWER:
+            self.observer.add_power(fridge, time_s, value)
         else:
             self.observer.add_state(fridge, time_s, quantity, value)
 

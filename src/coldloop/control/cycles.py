@@ -8,6 +8,7 @@ from typing import NamedTuple, overload
 
 from coldloop.arrays import Flags, Floats
 
+PLAUSIBLE_W = (-5.0, 5000.0)
 RUNNING_ABOVE_W = 30.0
 """Lakshmanan et al. (2016): lamps and electronics draw less than this, and compressors more."""
 SHORTEST_RUN_S = 60.0
@@ -111,7 +112,7 @@ class CycleDetector:
         elif not timed or time_s < self.drawing_since_s:
             self.drawing_since_s = time_s
         self.lamp_on = self.idle_w + _LAMP_W < power_w <= self.threshold_w
-        self._learn_levels(time_s, power_w, powered)
+        self._add_to_window(time_s, power_w, powered)
 
         if high == self.running:
             self.candidate = None
@@ -122,10 +123,11 @@ class CycleDetector:
             return change
         return None
 
-    def settle(self, lowest_w: float, highest_w: float) -> None:
-        """Let `add_if_steady` take readings within this range, unless a change is under way."""
+    def settle(self) -> None:
+        """Let `add_if_steady` take plausible readings, unless a change is under way."""
         if self.candidate or self.lamp_on or self._above_since_s < math.inf:
             return
+        lowest_w, highest_w = PLAUSIBLE_W
         if self.running:
             self._steady_w = (self.threshold_w, min(self._heater_above_w, highest_w))
         else:
@@ -135,16 +137,18 @@ class CycleDetector:
         self._steady_w = _NOT_STEADY
 
     def add_if_steady(self, time_s: float, power_w: float) -> bool:
-        """A quick `update` for a reading that changes nothing, as most do. False if it might."""
+        """A quick `update` for a reading that changes no state, as most do. False if it might."""
         above_w, up_to_w = self._steady_w
         if not above_w < power_w <= up_to_w or time_s - self.last_s > LONGEST_GAP_S:
             return False
-        if not self._window:
-            self._window_start_s = time_s
-        elif time_s - self._window_start_s >= SHORTEST_RUN_S:
-            return False
-        self._window.append(power_w)
         self.last_s, self.last_w = time_s, power_w
+        window = self._window
+        if not window:
+            self._window_start_s = time_s
+        window.append(power_w)
+        if time_s - self._window_start_s >= SHORTEST_RUN_S:
+            self._learn_levels()
+            self.settle()
         return True
 
     def _is_heating(self, time_s: float, power_w: float) -> bool:
@@ -156,7 +160,7 @@ class CycleDetector:
             self.heating_since_s = self._above_since_s
         return self.heating_since_s < math.inf
 
-    def _learn_levels(self, time_s: float, power_w: float, powered: bool) -> None:
+    def _add_to_window(self, time_s: float, power_w: float, powered: bool) -> None:
         window = self._window
         if not powered:
             window.clear()
@@ -164,8 +168,12 @@ class CycleDetector:
         if not window:
             self._window_start_s = time_s
         window.append(power_w)
-        if time_s - self._window_start_s < SHORTEST_RUN_S:
-            return
+        if time_s - self._window_start_s >= SHORTEST_RUN_S:
+            self._learn_levels()
+
+    def _learn_levels(self) -> None:
+        """Learn from a full window of readings, and begin the next."""
+        window = self._window
         window.sort()
         lowest_w, highest_w = window[0], window[-1]
         if highest_w < self.idle_w:
@@ -176,7 +184,7 @@ class CycleDetector:
         # Otherwise a compressor that never stops would pass for a fridge at rest.
         if self._learns_threshold and self.idle_w <= min(_HIGHEST_IDLE_W, self._highest_w / 2):
             self.threshold_w = max(RUNNING_ABOVE_W, self.idle_w + _IDLE_CLEARANCE_W)
-        if is_running(lowest_w, self.threshold_w):
+        if lowest_w > self.threshold_w:
             self._learn_high_level(median(window))
         window.clear()
 

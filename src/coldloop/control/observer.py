@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -64,26 +66,21 @@ class Observer:
         self._rated_w = _floats(spec.rated_w for spec in specs)
         self._restart_delay_s = _floats(spec.restart_delay_s for spec in specs)
         self._cycles = [tracker.cycles for tracker in self.trackers]
-        self._running_w, self._threshold_w = np.full((2, count), np.nan)
+        self._threshold_w = np.full(count, np.nan)
         self._limit_c, self._floor_c = np.full((2, count), np.nan)
         self._limit_is_learnt = np.zeros(count, dtype=bool)
         self._power_plausible = np.ones(count, dtype=bool)
-        self._review_at_s = [-math.inf] * count
+        self._review_at_s = np.full(count, -np.inf)
         self._unexplained, self._is_explained = [""] * count, np.ones(count, dtype=bool)
         self._table = np.empty((len(bound.Facts._fields) + len(_Latest._fields), count))
         self._changed = set(range(count))
 
     def add_power(self, fridge: int, time_s: float, power_w: float) -> None:
-        if self._cycles[fridge].add_if_steady(time_s, power_w):
-            return
         tracker = self.trackers[fridge]
         if tracker.add_power(time_s, power_w):
             self._changed.add(fridge)
             self._review_at_s[fridge] = -math.inf
-        elif time_s >= self._review_at_s[fridge]:
-            self._changed.add(fridge)
         self._power_plausible[fridge] = tracker.power_plausible
-        self._running_w[fridge] = tracker.cycles.running_w
 
     def add_temperature(self, fridge: int, time_s: float, temperature_c: float) -> None:
         self.trackers[fridge].add_temperature(time_s, temperature_c)
@@ -95,16 +92,27 @@ class Observer:
 
     def reported_w(self) -> Floats:
         """Each fridge's last reported power, however old; NaN before the first."""
-        return np.array([cycles.last_w for cycles in self._cycles], dtype=float)
+        return self._of_cycles("last_w")
 
-    def _copy(self, fridge: int, time_s: float) -> None:
-        tracker = self.trackers[fridge]
-        history, cycles, thermometer = tracker.history, tracker.cycles, tracker.history.thermometer
-        if time_s >= self._review_at_s[fridge]:
+    def _of_cycles(self, attribute: str) -> Floats:
+        return np.fromiter(map(attrgetter(attribute), self._cycles), float, len(self._cycles))
+
+    def _refresh(self, time_s: float) -> None:
+        """Bring the arrays up to date with the trackers that have changed or are due a review."""
+        for fridge in np.flatnonzero(self._review_at_s <= time_s).tolist():
             self._review(fridge)
             self._review_at_s[fridge] = time_s + _REVIEW_EVERY_S
+        if self._changed:
+            changed = sorted(self._changed)
+            values = np.fromiter(chain.from_iterable(map(self._row, changed)), float)
+            self._table[:, changed] = values.reshape(len(changed), -1).T
+            self._changed.clear()
+
+    def _row(self, fridge: int) -> tuple[float, ...]:
+        tracker = self.trackers[fridge]
+        history, cycles, thermometer = tracker.history, tracker.cycles, tracker.history.thermometer
         fresh_for_s = max(self._limits.temperature_stale_s, thermometer.usual_silence_s)
-        self._table[:, fridge] = (
+        return (
             *bound.facts_of(tracker),
             *tracker.model.forecast(),
             thermometer.temperature_c,
@@ -142,14 +150,12 @@ class Observer:
         self.warnings[fridge] = tuple(warnings)
 
     def view(self, time_s: float) -> Fridges:
-        for fridge in self._changed:
-            self._copy(fridge, time_s)
-        self._changed.clear()
+        self._refresh(time_s)
         limits, blind, sighted = self._limits, self.blind, self._sighted
         table, fact_rows = self._table.copy(), len(bound.Facts._fields)
         facts, latest = bound.Facts(*table[:fact_rows]), _Latest(*table[fact_rows:])
 
-        power_at_s = np.array([cycles.last_s for cycles in self._cycles], dtype=float)
+        power_at_s, running_w = self._of_cycles("last_s"), self._of_cycles("running_w")
         power_fresh = self._power_plausible & (power_at_s >= time_s - limits.power_stale_s)
         temperature_fresh = latest.stale_at_s >= time_s
         running = power_fresh & (latest.drawing_since_s <= time_s)
@@ -171,10 +177,10 @@ class Observer:
 
         return Fridges(
             names=self._names,
-            rated_w=np.where(np.isnan(self._rated_w), self._running_w, self._rated_w),
+            rated_w=np.where(np.isnan(self._rated_w), running_w, self._rated_w),
             restart_delay_s=restart_delay_s,
             power_w=np.where(power_fresh, self.reported_w(), np.nan),
-            running_w=self._running_w.copy(),
+            running_w=running_w,
             running=running,
             running_for_s=np.where(running, time_s - latest.drawing_since_s, 0),
             temperature_c=shown_c * sighted,

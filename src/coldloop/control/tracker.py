@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from coldloop.control.cooling import CoolingWatch
-from coldloop.control.cycles import LONGEST_GAP_S, CycleDetector, is_running
+from coldloop.control.cycles import LONGEST_GAP_S, PLAUSIBLE_W, CycleDetector, is_running
 from coldloop.control.defrosts import SHORTEST_DEFROST_S
 from coldloop.control.envelope import Envelope
 from coldloop.control.history import History
@@ -15,7 +15,6 @@ from coldloop.control.model import OffTimeModel
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Quantity
 
-PLAUSIBLE_W = (-5.0, 5000.0)
 SLOWEST_REPORT_S = 60.0
 """For this long after its relay has opened, a plug may still report the power from before."""
 STATES = (Quantity.COMPRESSOR, Quantity.DEFROST, Quantity.DOOR)
@@ -185,7 +184,7 @@ class Tracker:
         reported = self._reported_running(time_s) if self._states else None
         change = cycles.update(time_s, power_w, not self._interfered, reported)
         if not (self._interfered or self._states or self.cooling.is_awaited):
-            cycles.settle(*PLAUSIBLE_W)
+            cycles.settle()
         if cycles.is_drawing != was_drawing:
             self.envelope.turn(time_s, cooling=cycles.is_drawing)
             has_changed = True

@@ -10,8 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from coldloop.arrays import Floats
-from coldloop.control.cycles import SHORTEST_RUN_S, Run
-from coldloop.control.tracker import PLAUSIBLE_W
+from coldloop.control.cycles import PLAUSIBLE_W, SHORTEST_RUN_S, Run
 from coldloop.devices import Quantity
 from coldloop.logs import Series
 from coldloop.plant.recorded import Cue, Recording

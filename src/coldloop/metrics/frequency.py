@@ -28,8 +28,8 @@ def measure_frequency(run: RecordedTrial) -> FrequencyFigures:
     def find(what: str, condition: str = "", *values: float) -> float | None:
         # The range is wider than the guard's, so that a collapse shows and garbage does not.
         found: float | None = run.select_value(
-            f"SELECT {what} FROM readings WHERE device = ? AND quantity = ? AND time_s >= ? "
-            f"AND abs(value - ?) <= ? {condition}",
+            f"SELECT {what} FROM readings WHERE rowid > {run.observed_rows} "
+            f"AND device = ? AND quantity = ? AND time_s >= ? AND abs(value - ?) <= ? {condition}",
             (METER, Quantity.FREQUENCY, run.script_start_s, nominal_hz, nominal_hz / 2, *values),
         )
         return found

@@ -88,9 +88,9 @@ def _find_low_reports(run: RecordedTrial, sheds: Sequence[_Shed], since_s: float
             waiting[shed.spec.power_meter].append(shed)
     previous_w: dict[str, float] = {}
     for time_s, device, power_w in run.select(
-        "SELECT time_s, device, value FROM readings "
-        "WHERE quantity = ? AND time_s BETWEEN ? AND ? AND value IS NOT NULL ORDER BY rowid",
-        (Quantity.POWER, since_s, sheds[-1].time_s + _LONGEST_RESPONSE_S),
+        "SELECT time_s, device, value FROM readings WHERE rowid > ? "
+        "AND quantity = ? AND time_s BETWEEN ? AND ? AND value IS NOT NULL ORDER BY rowid",
+        (run.observed_rows, Quantity.POWER, since_s, sheds[-1].time_s + _LONGEST_RESPONSE_S),
     ):
         own = waiting.get(device)
         while own and own[0].time_s < time_s:
@@ -148,9 +148,9 @@ def _battery_lags(run: RecordedTrial) -> Iterator[tuple[float, float, float]]:
     if latest is None:
         return
     for time_s, power_w in run.select(
-        "SELECT time_s, value FROM readings "
-        "WHERE device = ? AND quantity = ? AND time_s >= ? AND value IS NOT NULL ORDER BY rowid",
-        (BATTERY, Quantity.POWER, run.script_start_s),
+        "SELECT time_s, value FROM readings WHERE rowid > ? "
+        "AND device = ? AND quantity = ? AND time_s >= ? AND value IS NOT NULL ORDER BY rowid",
+        (run.observed_rows, BATTERY, Quantity.POWER, run.script_start_s),
     ):
         while upcoming and upcoming[0] < time_s:
             latest, upcoming = upcoming, next(commands, None)

@@ -15,6 +15,8 @@ from coldloop.site.config import ScriptSettings
 
 LAB_GAUGES = {"fridges_w", "base_load_w", "battery_set_point_w", "dump_load_set_point_w"}
 """The gauges that are not a policy's own."""
+_BEFORE_SCRIPT_S = 600.0
+"""The figures of a trial look back no further than this from the start of its script."""
 
 
 class RecordedTrial(Record):
@@ -42,6 +44,18 @@ class RecordedTrial(Record):
     def script_start_s(self) -> float:
         """The lab time at the script's zero. Infinite if the run never got past its observation."""
         return float(self.meta.get("script_start_s", math.inf))
+
+    @cached_property
+    def observed_rows(self) -> int:
+        """How many rows of `readings` came well before the script, and need not be searched.
+
+        The observation takes hours, and so has most of a trial's readings.
+        """
+        rows = self.select_value(
+            "SELECT max(readings) FROM cycles WHERE time_s < ?",
+            [self.script_start_s - _BEFORE_SCRIPT_S],
+        )
+        return int(rows or 0)
 
     def readings_by_owner(self, owners: Mapping[str, str]) -> Iterator[tuple[Any, ...]]:
         """Rows of `readings` with their owner in front: one owner after another, each in order.

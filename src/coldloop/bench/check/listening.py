@@ -7,9 +7,9 @@ from itertools import pairwise
 from coldloop.bench.check.finding import Finding
 from coldloop.bench.devices import Bench, until
 from coldloop.bench.links import describe
+from coldloop.control.cycles import PLAUSIBLE_W
 from coldloop.control.site import METER
 from coldloop.control.thermometer import PLAUSIBLE_C
-from coldloop.control.tracker import PLAUSIBLE_W
 from coldloop.devices import Device, Quantity, Role
 from coldloop.masking import mask_secrets
 from coldloop.site.config import TrialConfig
