@@ -108,3 +108,12 @@ def test_one_wrong_case_keeps_all_from_running(write, cli):
 def test_a_policy_with_unset_values_can_be_swept(small_trial, tmp_path, on_a_thread):
     table = sweep("reserve", small_trial, out=tmp_path)
     assert list(table["status"]) == ["done"]
+
+
+def test_a_trial_that_never_restores_is_told_from_one_with_nothing_to_restore(cli, small_trial):
+    flags = [f"--set={key}={value}" for key, value in small_trial.items()]
+    varied = "--set=vary.script.disturb_w=[0, 1000]"
+    done = cli("sweep", "syslab", *flags, varied, "--policy", "none", "--workers", 1)
+    calm, disturbed = done.stdout.splitlines()[2:4]
+    assert ("never" in calm, "never" in disturbed) == (False, True)
+    assert "1 of 2 cases never restored" in done.stderr

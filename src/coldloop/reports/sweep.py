@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from coldloop.fleet.signals import SYNTHETIC
+from coldloop.metrics.trial import NEVER_RESTORED
 from coldloop.reports.cells import shortened
 from coldloop.reports.page import COLOURS, Page
 from coldloop.reports.study import FIGURES, plot_fleets
@@ -47,6 +48,8 @@ _MOST_FIGURES, _MOST_SERIES, _MOST_NOTES, _MOST_LETTERS = 6, 6, 10, 22
 def summary_table(table: pd.DataFrame, most: int) -> tuple[list[str], list[list[str]]]:
     """A header, and rows with the main figures of the first `most` cases."""
     keys, figures = _keys(table), _main_figures(table)
+    if "restore_time_s" not in figures and any(map(_never_restored, _rows(table))):
+        figures.insert(0, "restore_time_s")
     header = [*keys, *(_FIGURES[name][0] for name in figures), "Status"]
     return header, [
         [*(str(row[key]) for key in keys), *(_text(row, name) for name in figures), row["status"]]
@@ -62,13 +65,18 @@ def caveats(table: pd.DataFrame) -> list[str]:
         for row in _rows(table[table["status"] == "failed"])
     ]
     unsafe = int((table.filter(regex="_violations$") > 0).any(axis=1).sum())
-    violations = []
+    shortfalls = []
     if unsafe:
-        violations = [f"{unsafe} of {len(table)} cases broke a temperature or lockout limit."]
+        shortfalls = [f"{unsafe} of {len(table)} cases broke a temperature or lockout limit."]
+    if never := sum(map(_never_restored, _rows(table))):
+        shortfalls.append(
+            f"{never} of {len(table)} cases never restored the frequency, and the means of the "
+            "restore time leave them out."
+        )
     warnings = table["warnings"].str.split("\n").explode()
     counts = warnings[warnings != ""].value_counts()
     warned = [f"In {count} of {len(table)} cases: {text}" for text, count in counts.items()]
-    return _few(failures, "failures") + violations + _few(warned, "warnings")
+    return _few(failures, "failures") + shortfalls + _few(warned, "warnings")
 
 
 def _few(texts: list[str], what: str) -> list[str]:
@@ -190,8 +198,14 @@ def _rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
     return table.to_dict("records")
 
 
+def _never_restored(row: dict[Any, Any]) -> bool:
+    return row.get("needed_restoring") is True and pd.isna(row["restore_time_s"])
+
+
 def _text(row: dict[Any, Any], name: str) -> str:
     if pd.isna(value := row[name]):
+        if name == "restore_time_s" and _never_restored(row):
+            return NEVER_RESTORED
         return "-"
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"

@@ -59,6 +59,7 @@ def _trial(config: TrialConfig, logs: Logs | None) -> Outcome:
         "temperature_violations": trial.temperature_violations,
         "lockout_violations": trial.lockout_violations,
         "overrides": trial.overrides,
+        "needed_restoring": trial.needed_restoring,
     }
     warnings = [*trial.warnings, *unaudited_warnings([trial])]
     return Outcome(figures | (asdict(trial.reserve) if trial.reserve else {}), warnings)

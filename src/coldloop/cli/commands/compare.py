@@ -1,12 +1,13 @@
 """coldloop compare"""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 from coldloop.cli.log_options import LogFlags, with_log_flags
-from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed
-from coldloop.cli.output import progress
+from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed, overrides
+from coldloop.cli.output import print_json, print_table, progress, say, warn
 from coldloop.cli.study_options import (
     Devices,
     FrequencyLog,
@@ -17,17 +18,34 @@ from coldloop.cli.study_options import (
     result_dir,
     study_flags,
 )
+from coldloop.errors import InputError
+
+_DEFAULT_TRIALS = 10
 
 
 @with_log_flags(without=("quantity",))
 def compare(
     config: ConfigName,
+    policies: Annotated[
+        list[str] | None,
+        Option(
+            "--policy",
+            metavar="NAME",
+            help="For a trial: a name, or FILE.py:CLASS. Repeat for each one. By default, the "
+            "config's own, none and shed-all.",
+        ),
+    ] = None,
+    trials: Annotated[
+        int | None,
+        Option(metavar="N", help=f"For a trial: how many seeds. By default {_DEFAULT_TRIALS}."),
+    ] = None,
     controllers: Annotated[
         list[str] | None,
         Option(
             "--controller",
             metavar="NAME",
-            help="A name, or FILE.py:CLASS. Repeat for each one. By default, all installed.",
+            help="For a study: a name, or FILE.py:CLASS. Repeat for each one. By default, all "
+            "installed.",
         ),
     ] = None,
     devices: Devices = None,
@@ -41,13 +59,36 @@ def compare(
     *,
     log_flags: LogFlags,
 ) -> None:
-    """Compare fleet controllers on the same fridges and signal.
+    """Compare policies on the same trials, or fleet controllers on one study.
+
+    Policies run on the same seeds, and are measured over script.control_for_s from the start of
+    control. The exit status is 1 after a violation. The flags from --controller to --reference, and
+    those for reading a log, are for a study.
+
+    Example: coldloop compare syslab --policy adaptive --policy shed-all --trials 8
 
     Example: coldloop compare vrettos --devices 10000 --hours 2
     """
-    from coldloop.fleet.compare import compare as compare_controllers
-    from coldloop.reports.study import comparison_table, describe, write_comparison
+    from coldloop.settings import config_kind
 
+    if config_kind(config) == "trial":
+        study_only = (controllers, devices, hours, frequency, reference)
+        if log_flags or any(flag is not None for flag in study_only):
+            raise InputError(
+                f"{config} is a trial, so compare it with --policy, --trials and --set. "
+                "--controller, --devices, --hours and the flags for logs are for a study, whose "
+                'file says kind = "study"'
+            )
+        changes = overrides(assignments, {"seed": seed})
+        trials = _DEFAULT_TRIALS if trials is None else trials
+        _compare_policies(config, plugin_names("policies", policies), changes, trials, out, as_json)
+        return
+
+    if policies or trials is not None:
+        raise InputError(
+            f"{config} is not a trial, and --policy and --trials are for one; compare a study's "
+            "controllers with --controller"
+        )
     changes = study_flags(
         seed=seed,
         devices=devices,
@@ -57,7 +98,41 @@ def compare(
         assignments=assignments,
         log_flags=log_flags,
     )
-    names = plugin_names("controllers", controllers)
+    _compare_controllers(config, plugin_names("controllers", controllers), changes, out, as_json)
+
+
+def _compare_policies(
+    config: str, names: list[str], changes: dict[str, Any], trials: int, out: Path, as_json: bool
+) -> None:
+    from coldloop.reports import policies as reports
+    from coldloop.sweeps.policies import compare_policies
+
+    with result_dir(out, "compare") as folder, progress("Comparing") as done:
+        comparison = compare_policies(
+            config, names, changes, trials=trials, out=folder / "trials", progress=done
+        )
+        report = reports.write_policy_comparison(comparison, folder)
+    for warning in comparison.warnings():
+        warn(f"warning: {warning}")
+    if as_json:
+        print_json(comparison.summary() | {"report": report})
+    else:
+        say(f"{reports.describe_window(comparison)}\n")
+        print_table(*reports.figures_table(comparison))
+        if len(comparison.policies) > 1:
+            say("")
+            print_table(*reports.differences_table(comparison))
+        say(f"\nReport: {report}")
+    if any(policy.violations for policy in comparison.policies):
+        raise Exit(1)
+
+
+def _compare_controllers(
+    config: str, names: list[str], changes: dict[str, Any], out: Path, as_json: bool
+) -> None:
+    from coldloop.fleet.compare import compare as compare_controllers
+    from coldloop.reports.study import comparison_table, describe, write_comparison
+
     with result_dir(out, "compare") as folder, progress("Comparing") as done:
         comparison = compare_controllers(config, names, changes, progress=done)
         report = write_comparison(comparison, folder)

@@ -1,0 +1,205 @@
+"""Several policies on the same simulated trials, measured over the same window."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from coldloop.bench.operator import Operator
+from coldloop.errors import ColdloopError, InputError
+from coldloop.metrics.trial import TrialResult
+from coldloop.settings import ConfigSource, load_config
+from coldloop.site.config import TrialConfig
+from coldloop.site.played import Logs, fit_script, load_logs
+from coldloop.sweeps.intervals import Estimated, mean_of, median_of
+from coldloop.sweeps.window import measure_window
+from coldloop.trial.run import preflight
+from coldloop.trial.series import is_virtual, run_trials
+from coldloop.work import Progress, part_of
+
+BASELINES = ("none", "shed-all")
+MOST_TRIALS = 1000
+MEANS = ("rms_error_hz", "energy_shed_wh", "switchings", "warmest_c")
+"""The figures that are given as means over the trials."""
+_MOST_WARNINGS = 4
+
+
+@dataclass(frozen=True)
+class PolicyTrials:
+    """One policy's trials. `measure_window` describes their figures and traces."""
+
+    name: str
+    figures: pd.DataFrame
+    """A row for each trial, indexed by its seed."""
+    traces: list[pd.DataFrame]
+
+    @property
+    def needed_restoring(self) -> int:
+        return int(self.figures["needed_restoring"].sum())
+
+    @property
+    def restored(self) -> int:
+        return int((self.figures["restore_time_s"] < math.inf).sum())
+
+    @property
+    def violations(self) -> int:
+        return int(self.figures["violations"].sum())
+
+    def estimates(self) -> dict[str, Estimated]:
+        """The median restore time of the trials that needed restoring, and the `MEANS`."""
+        restore_time_s = median_of(self.figures["restore_time_s"].dropna())
+        means = {key: mean_of(self.figures[key]) for key in MEANS}
+        return {"median_restore_time_s": restore_time_s} | means
+
+    def differences_from(self, other: "PolicyTrials") -> dict[str, Estimated]:
+        """Mean differences, seed by seed. The restore time's is of the seeds that both restored."""
+        keys = ("restore_time_s", *MEANS)
+        return {key: mean_of(self.figures[key] - other.figures[key]) for key in keys}
+
+
+@dataclass(frozen=True)
+class PolicyComparison:
+    config: TrialConfig
+    """The first trial of the first policy."""
+    window_s: float
+    """The time from the start of control that every figure covers."""
+    policies: list[PolicyTrials]
+
+    @property
+    def seeds(self) -> list[int]:
+        return self.policies[0].figures.index.tolist()
+
+    def warnings(self) -> list[str]:
+        """The violations, and the most frequent of the trials' own warnings."""
+        texts = [
+            f"{policy.name} broke a temperature or lockout limit {policy.violations} times"
+            for policy in self.policies
+            if policy.violations
+        ]
+        counts = Counter(
+            (policy.name, text)
+            for policy in self.policies
+            for lines in policy.figures["warnings"]
+            for text in lines.splitlines()
+        )
+        for (name, text), count in counts.most_common(_MOST_WARNINGS):
+            texts.append(f"{name}, in {count} of {len(self.seeds)} trials: {text}")
+        if len(counts) > _MOST_WARNINGS:
+            texts.append(f"trials.csv has {len(counts) - _MOST_WARNINGS} more")
+        return texts
+
+    def summary(self) -> dict[str, Any]:
+        """The figures as the command's JSON gives them. docs/policies.md describes the keys."""
+        first, entries = self.policies[0], []
+        for policy in self.policies:
+            estimates = policy.estimates()
+            entry = {
+                "policy": policy.name,
+                "needed_restoring": policy.needed_restoring,
+                "restored": policy.restored,
+                **{key: one.value for key, one in estimates.items()},
+                "violations": policy.violations,
+                "intervals": {key: [one.low, one.high] for key, one in estimates.items()},
+            }
+            if policy is not first:
+                differences = policy.differences_from(first)
+                entry["against_first"] = {key: one._asdict() for key, one in differences.items()}
+            entries.append(entry)
+        return {
+            "policies": entries,
+            "window_s": self.window_s,
+            "seeds": self.seeds,
+            "warnings": self.warnings(),
+        }
+
+
+def compare_policies(
+    config: ConfigSource,
+    names: Sequence[str],
+    overrides: Mapping[str, Any],
+    *,
+    trials: int,
+    out: Path,
+    progress: Progress | None = None,
+) -> PolicyComparison:
+    """Run each policy on the same seeds.
+
+    Args:
+        config: A simulated trial. Its seed is the first.
+        names: The policies. With none, the config's own is set beside the baselines.
+        overrides: Values that replace the config's, by dotted key.
+        trials: How many seeds.
+        out: The folder in which each trial's record gets a folder of its own.
+        progress: Is called with the share of the work that is done, from 0 to 1.
+    """
+    if trials not in range(1, MOST_TRIALS + 1):
+        raise InputError(f"trials: give a whole number from 1 to {MOST_TRIALS}")
+    if not names:
+        own = load_config(TrialConfig, config, overrides).policy.name
+        names = list(dict.fromkeys([own, *BASELINES]))
+    cases = [load_config(TrialConfig, config, {**overrides, "policy.name": name}) for name in names]
+    if not is_virtual(cases[0]):
+        raise InputError(
+            "policies are compared only on simulated trials, at full speed; remove the devices' "
+            "addresses, [lab.wire] and speed, or use `coldloop run`"
+        )
+    logs = load_logs(cases[0].logs)
+    for case in cases:
+        preflight(case, logs)
+
+    window_s, policies = _window_s(cases[0], logs), []
+    for number, case in enumerate(cases):
+        done = part_of(progress, number, len(cases))
+        results = _results(_lasting(case, window_s), trials, out, done)
+        figures, traces = zip(*(measure_window(one, window_s) for one in results), strict=True)
+        by_seed = pd.DataFrame(figures).set_index("seed")
+        policies.append(PolicyTrials(case.policy.name, by_seed, list(traces)))
+    return PolicyComparison(cases[0], window_s, policies)
+
+
+def _window_s(config: TrialConfig, logs: Logs) -> float:
+    """The longest that control may last, by the script and by the logs that it plays."""
+    script = fit_script(config, logs)[0].script
+    played = [signal for signal in (logs.frequency, logs.request) if signal]
+    left_s = [signal.time_s[-1] + 1 - script.control_at_s for signal in played]
+    window_s = float(min([script.control_for_s, *left_s]))
+    if window_s <= 0:
+        raise InputError("a log ends before control begins; lower script.control_at_s")
+    return window_s
+
+
+def _lasting(config: TrialConfig, window_s: float) -> TrialConfig:
+    """The same trial, which goes on to the end of the window even if its control ends early."""
+    if not config.script.until_restored:
+        return config
+    script = config.script.model_copy(update={"settle_s": max(config.script.settle_s, window_s)})
+    return config.model_copy(update={"script": script})
+
+
+def _results(
+    config: TrialConfig, trials: int, out: Path, progress: Progress
+) -> Iterator[TrialResult]:
+    """Every seed's trial. `run_trials` ends its series at one that leaves a fridge unreleased."""
+    operator, done = Operator(), 0
+
+    def advance(share_of_rest: float) -> None:
+        progress((done + share_of_rest * (trials - done)) / trials)
+
+    while done < trials:
+        results = run_trials(
+            config.model_copy(update={"seed": config.seed + done}),
+            out,
+            label=config.policy.name,
+            trials=trials - done,
+            operator=operator,
+            progress=advance,
+            workers=None,
+        )
+        if reason := operator.stop_reason or results[-1].stopped_by:
+            raise ColdloopError(f"stopped by {reason}, so the policies were not compared")
+        done += len(results)
+        yield from results
