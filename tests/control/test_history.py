@@ -1,6 +1,7 @@
 """What the guard learns of one fridge, against closed forms."""
 
 import math
+import pickle
 import random
 
 import numpy as np
@@ -142,7 +143,7 @@ def test_the_quick_way_for_steady_readings_changes_nothing(seed):
             assert not has_changed
         else:
             quick.add_power(time_s, power_w)
-        assert repr(vars(quick.cycles)) == repr(vars(plain.cycles))
+        assert pickle.dumps(quick.cycles) == pickle.dumps(plain.cycles)
     assert quick.learnt() == plain.learnt()
     assert taken > 500
 

@@ -1,5 +1,6 @@
 """One control cycle: readings in, decisions and commands out. A replay runs this same code."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -65,12 +66,9 @@ class TrialController:
         self._limits = limits
         self._told: set[tuple[int, str]] = set()
         self._index = {spec.name: fridge for fridge, spec in enumerate(specs)}
-        self._sources = {
-            source: fridge for fridge, spec in enumerate(specs) for source in sources_of(spec)
-        }
-        self._cycles_of = {
-            spec.power_meter: tracker.cycles
-            for spec, tracker in zip(specs, self.observer.trackers, strict=True)
+        self._sources = {source for spec in specs for source in sources_of(spec)}
+        self._fridge_of = {
+            device: fridge for fridge, spec in enumerate(specs) for device, _ in sources_of(spec)
         }
         for name in setup.left_off:
             self.guard.adopt(self._index[name], -np.inf, "an earlier run left it off")
@@ -127,22 +125,34 @@ class TrialController:
         return Cycle(snapshot, rulings, switches)
 
     def _take_all(self, readings: Iterable[Reading]) -> None:
-        """Nine readings in ten are a fridge's steady power, so those take the shortest way."""
-        power, cycles_of = Quantity.POWER, self._cycles_of.get
+        """One fridge after another, which keeps its state in the processor's cache."""
+        by_fridge: dict[int, list[Reading]] = defaultdict(list)
+        fridge_of = self._fridge_of.get
+        for reading in readings:
+            fridge = fridge_of(reading.device)
+            if fridge is None:
+                self._take_of_the_grid(reading)
+            else:
+                by_fridge[fridge].append(reading)
+        for fridge, own in by_fridge.items():
+            self._take_of_fridge(fridge, own)
+
+    def _take_of_fridge(self, fridge: int, readings: list[Reading]) -> None:
+        """Nine readings in ten are a steady power, so those take the shortest way."""
+        power, meter = Quantity.POWER, self.setup.fridges[fridge].power_meter
+        add_if_steady = self.observer.trackers[fridge].cycles.add_if_steady
         for reading in readings:
             time_s, device, quantity, value, _ = reading
-            if quantity is power and value is not None:
-                cycles = cycles_of(device)
-                if cycles is not None and cycles.add_if_steady(time_s, value):
-                    continue
-            self._take(reading)
+            if quantity is not power or device != meter or value is None:
+                self._take(fridge, reading)
+            elif not add_if_steady(time_s, value):
+                self.observer.add_power(fridge, time_s, value)
 
-    def _take(self, reading: Reading) -> None:
+    def _take(self, fridge: int, reading: Reading) -> None:
         time_s, device, quantity, value, note = reading
-        fridge = self._sources.get((device, quantity))
-        if fridge is None:
-            self._take_of_the_grid(reading)
-        elif quantity is Quantity.RELAY:
+        if (device, quantity) not in self._sources:
+            return  # such as the temperature inside a plug
+        if quantity is Quantity.RELAY:
             self.guard.hear(fridge, time_s, value, note)
             if value is not None:
                 self.observer.trackers[fridge].add_relay(time_s, bool(value))
@@ -150,8 +160,6 @@ class TrialController:
             return  # a gap refreshes nothing, so the last value grows stale
         elif quantity is Quantity.TEMPERATURE:
             self.observer.add_temperature(fridge, time_s, value)
-        elif quantity is Quantity.POWER:
-            self.observer.add_power(fridge, time_s, value)
         else:
             self.observer.add_state(fridge, time_s, quantity, value)
 

@@ -1,12 +1,11 @@
 """Compressor cycles from a plug's power readings."""
 
 import math
-from collections import deque
 from collections.abc import Iterable
-from statistics import median
 from typing import NamedTuple, overload
 
 from coldloop.arrays import Flags, Floats
+from coldloop.control.median import RunningMedian, median_of_sorted
 
 PLAUSIBLE_W = (-5.0, 5000.0)
 RUNNING_ABOVE_W = 30.0
@@ -82,11 +81,11 @@ class CycleDetector:
         """The powers that would change nothing, from above the first up to the second."""
         self._window: list[float] = []
         self._window_start_s = -math.inf
-        self._running_levels: deque[float] = deque(maxlen=15)
+        self._running_levels = RunningMedian(15)
         self._highest_w = 0.0
         self._knows_heaters = knows_heaters
         self._heater_above_w = self._above_since_s = math.inf
-        self._high_levels: deque[float] = deque(maxlen=120)
+        self._high_levels = RunningMedian(120)
         """Those of the heater too, so that a wrong first impression is outvoted."""
 
     def update(
@@ -185,18 +184,16 @@ class CycleDetector:
         if self._learns_threshold and self.idle_w <= min(_HIGHEST_IDLE_W, self._highest_w / 2):
             self.threshold_w = max(RUNNING_ABOVE_W, self.idle_w + _IDLE_CLEARANCE_W)
         if lowest_w > self.threshold_w:
-            self._learn_high_level(median(window))
+            self._learn_high_level(median_of_sorted(window))
         window.clear()
 
     def _learn_high_level(self, level_w: float) -> None:
         if level_w <= self._heater_above_w:
-            self._running_levels.append(level_w)
-            self.running_w = median(self._running_levels)
+            self.running_w = self._running_levels.add(level_w)
         # Until the compressor has been seen to stop, the usual level may be that of fans.
         if self._knows_heaters and self.idle_w <= self.threshold_w:
-            self._high_levels.append(level_w)
+            usual_w = self._high_levels.add(level_w)
             if len(self._high_levels) >= 3:
-                usual_w = median(self._high_levels)
                 self._heater_above_w = max(HEATER_TIMES * usual_w, usual_w + _HEATER_MORE_W)
 
 

@@ -18,6 +18,8 @@ class Policy(ABC):
     """The model of the config's [policy.NAME] table."""
     waits_for_report: ClassVar[bool] = False
     """Whether an OFF is held back until its plug next reports, whatever the link allows."""
+    learns_in_observation: ClassVar[bool] = True
+    """If false, simulated fridges are observed with only a snapshot in 5 min, for speed."""
 
     def __init__(self, settings: Any, seed: int) -> None:
         """`settings` is an instance of `settings_model`, and `seed` is the trial's."""
@@ -30,6 +32,14 @@ class Policy(ABC):
 
         It is called every cycle. A shed fridge stays off until the policy or the guard restores it.
         """
+
+    def battery_support_w(self) -> float | None:
+        """The power that the bench's battery should give now, or take if it is negative.
+
+        It is asked after each `decide`, and counts only in the control phase. A policy that
+        never uses the battery gives None, from the start.
+        """
+        return None
 
     def gauges(self) -> Mapping[str, float]:
         """Figures to record and show, with units in their names."""

@@ -145,6 +145,8 @@ class Messages:
         if unheard.any():
             sensors, arrives_s, values = sensors[~unheard], arrives_s[~unheard], values[~unheard]
         self._arrives_s[sensors] = arrives_s
+        order = arrives_s.argsort(kind="stable")  # far cheaper here than as a list in `take`
+        sensors, arrives_s, values = sensors[order], arrives_s[order], values[order]
         names, quantities = self._names[sensors].tolist(), self._quantities[sensors].tolist()
         rows = zip(arrives_s.tolist(), names, quantities, values.tolist(), repeat(""))
         self._on_the_way += map(_as_reading, rows)

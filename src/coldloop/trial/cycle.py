@@ -67,6 +67,7 @@ class ControlLoop:
         self._readings = 0
         self._began_utc_s = time.time()
         self._due_s = -math.inf
+        self._virtual = False
 
     def attach(self, devices: Sequence[Device], links: Links, clock: Clock, virtual: bool) -> None:
         """Begin a stage."""
@@ -95,14 +96,19 @@ class ControlLoop:
         readings = self._inbox.take()
         self.recorder.add_all("readings", readings)
         self._readings += len(readings)
+        if self._virtual and self.recorder.waiting > _VIRTUAL_BATCH_ROWS:
+            self.recorder.write(self.recorder.take())
         return readings
 
     def event(self, kind: str, detail: str) -> None:
         self._events.append((kind, detail))
         self.recorder.add("events", (self.time_s, kind, detail))
 
-    async def run(self, cycle_s: float, until: Callable[[], bool]) -> None:
-        """Cycle until the script, the operator or a failing record stops it, or `until` holds."""
+    async def run(self, cycle_s: float, until: Callable[[], bool], skip: bool = False) -> None:
+        """Cycle until the script, the operator or a failing record stops it, or `until` holds.
+
+        With `skip`, the cycles between the script's looks at the observation are left out.
+        """
         while not (
             until()
             or self.script.phase is Phase.STOP
@@ -112,6 +118,10 @@ class ControlLoop:
             status = self._cycle(cycle_s)
             for watch in self.operator.watchers:
                 watch(status)
+            if skip:
+                self._due_s = max(
+                    self._due_s, math.ceil(self.script.next_look_s / cycle_s) * cycle_s
+                )
             await self._wait()
             if not self._virtual and _suspended_s() > self._suspended_s + PAUSED_S:
                 self.operator.stop("a suspend of this computer")
@@ -151,8 +161,6 @@ class ControlLoop:
         return [self._site.fridges[fridge].name for fridge in guard.leases]
 
     async def _wait(self) -> None:
-        if self._virtual and self.recorder.waiting > _VIRTUAL_BATCH_ROWS:
-            self.recorder.write(self.recorder.take())
         await self._clock.sleep(max(self._due_s - self._clock.now(), 0))
         if self._simulated:
             self._inbox.merge(self._simulated.take_reports())

@@ -12,6 +12,11 @@ from coldloop.site.config import ScriptSettings
 
 FAST_FORWARD_CYCLE_S = 20.0
 """The control cycle while simulated fridges are observed on the virtual clock."""
+FAST_FORWARD_LOOK_S = 300.0
+"""How often the script then looks whether enough of them are known. It is the same for every
+policy, so that all meet the fridges of one seed in the same state."""
+_EARLY_S = 5e-4
+"""Half a millisecond keeps a cycle that falls on a scripted time from missing it."""
 _STEADY_S = 20.0
 """How long every device must have worked before the breaker opens: a battery needs to settle."""
 _CONNECT_S = 120.0
@@ -44,9 +49,12 @@ class Script:
         self._ready_since_s = self._connected_s = math.inf
         self.observe(slice(None), 0.0)
 
-    def observe(self, fridges: slice, time_s: float) -> None:
+    def observe(self, fridges: slice, time_s: float, look_every_s: float = 0.0) -> None:
         """Begin the observation of these fridges."""
         self._watched, self.observed = fridges, False
+        self._look_every_s = look_every_s
+        self.next_look_s = time_s
+        """The observation cannot end before this."""
         self._earliest_s = time_s + self._settings.observe_min_s
         self._latest_s = max(time_s + self._settings.observe_max_s, self._earliest_s)
 
@@ -69,8 +77,7 @@ class Script:
         elif self.phase is Phase.RELEASE:
             self._release(snapshot, next_s)
         if self.phase in (Phase.ISLAND, Phase.DISTURB):
-            # Half a millisecond keeps a cycle that falls on a scripted time from missing it.
-            elapsed_s = next_s - self.start_s + 5e-4
+            elapsed_s = next_s - self.start_s + _EARLY_S
             if elapsed_s >= self._settings.control_at_s:
                 self.phase = Phase.CONTROL
             elif self._settings.disturb_w and elapsed_s >= self._settings.disturb_at_s:
@@ -82,10 +89,14 @@ class Script:
         needed = math.ceil(settings.known_share * count)
         is_unexplained = np.array([bool(why) for why in fridges.unexplained[self._watched]])
         known = np.count_nonzero(np.isfinite(fridges.off_time_s[self._watched]) | is_unexplained)
-        if not self.observed:
+        time_s = snapshot.time_s + _EARLY_S
+        if not self.observed and time_s >= self.next_look_s:
             ends_s = self._earliest_s if known >= needed else self._latest_s
-            self.observed = snapshot.time_s >= ends_s
+            self.observed = time_s >= ends_s
             self._connected_s = next_s + _CONNECT_S
+            if not self.observed:
+                limit_s = self._earliest_s if time_s < self._earliest_s else self._latest_s
+                self.next_look_s = min(self.next_look_s + self._look_every_s, limit_s)
         if not self.observed and known >= needed:
             self.waiting = f"the observation to end, at {self._earliest_s / 3600:.1f} h"
         elif not self.observed:

@@ -38,6 +38,7 @@ class SyslabPolicy(Policy):
     settings_model = SyslabSettings
     settings: SyslabSettings
     waits_for_report = True
+    learns_in_observation = False
     _next_look_s = -math.inf
     _last_look_hz = math.nan
     """NaN while there is no event."""
