@@ -108,21 +108,27 @@ async def test_a_stuck_relay_is_never_confirmed_or_read_as_off(bench, profile):
 
 
 async def test_zigbee2mqtt_is_confirmed_without_its_echo(bench):
-    lab = await bench("z2m-tuya-plug", timeout_s=1.5)
+    lab = await bench("z2m-tuya-plug")
     lab.node.optimistic = False
     await lab.driver.switch_off("it", 180)
     assert lab.terminals.switches == [("it", False)]
 
 
-async def test_a_late_echo_confirms_nothing(bench):
-    lab = await bench("z2m-plug", timeout_s=0.6)
+@pytest.mark.parametrize("hears_its_commands", [True, False])
+async def test_a_late_echo_confirms_nothing(bench, hears_its_commands):
+    lab = await bench("z2m-plug", timeout_s=60)
     lab.node.optimistic, lab.node.stuck = False, True
+    if not hears_its_commands:  # as when the broker's access list lets it only write there
+        del lab.driver._routes[f"{lab.node.topic}/set"]
     command = asyncio.create_task(lab.driver.switch_off("it", 180))
-    await lab.readings.next("it", RELAY)  # the driver has stopped waiting for the echo
+    await until(lambda: "off" in lab.node.received)
+    await lab.settle()
     lab.emulator.publish(lab.node.topic, '{"state":"OFF"}')
-    with pytest.raises(DeviceError, match="did not confirm"):
-        await command
+    await lab.settle()
+    assert not command.done()
     assert set(lab.values(RELAY)) == {1}
+    command.cancel()
+    await asyncio.wait([command])
 
 
 async def test_a_lost_renewal_does_not_close_the_relay(bench):
