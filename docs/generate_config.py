@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from coldloop import plugins
-from coldloop.fleet.config import Study
+from coldloop.fleet.config import Study, StudyGrid
 from coldloop.fleet.population import Normal
 from coldloop.logs import LogSettings
 from coldloop.plant.settings import Emulated
@@ -52,9 +52,13 @@ def parts(annotation):
         yield from parts(part)
 
 
-def subclass_in(field, base):
+def subclasses_in(field, base):
     found = (part for part in parts(field.annotation) if isinstance(part, type))
-    return next((part for part in found if issubclass(part, base) and part is not Normal), None)
+    return [part for part in dict.fromkeys(found) if issubclass(part, base) and part is not Normal]
+
+
+def subclass_in(field, base):
+    return next(iter(subclasses_in(field, base)), None)
 
 
 def toml(value):
@@ -103,7 +107,8 @@ class Reference:
             owner = next(one for one in model.__mro__ if key in inspect.get_annotations(one))
             table = subclass_in(field, Settings)
             if table and table not in SHARED:
-                inner.append((f"{path}.{key}".lstrip("."), table, field))
+                name = f"{path}.{key}".lstrip(".")
+                inner += [(name, form, field) for form in subclasses_in(field, Settings)]
             elif (home := self.homes.setdefault((owner, key), heading)) == heading:
                 rows.append(row(key, field))
             elif owner is not Config:
@@ -115,7 +120,10 @@ class Reference:
         self.lines += ["| Key | Default | Meaning |", "|---|---|---|", *rows, ""] if rows else []
         for name, table, field in inner:
             brackets = f"[[{name}]]" if get_origin(field.annotation) is tuple else f"[{name}]"
-            self.section(3, f"`{brackets}`", table, name, field.description)
+            if table is StudyGrid:  # the second form of a study's [grid]
+                self.section(3, f"`{brackets}` with a name", table, name)
+            else:
+                self.section(3, f"`{brackets}`", table, name, field.description)
 
     def plugins(self, group, key):
         for name in sorted(plugins.installed(group)):
@@ -133,6 +141,7 @@ def page():
     reference.plugins("models", "model")
     reference.section(2, "A study", Study)
     reference.plugins("controllers", "controller")
+    reference.plugins("grids", "grid")
     reference.section(2, "A sweep", Sweep)
     return "\n".join(reference.lines)
 

@@ -8,6 +8,7 @@ from coldloop import plugins
 from coldloop.control import Policy
 from coldloop.control.model import OffTimeModel
 from coldloop.devices import Driver
+from coldloop.grids import Grid
 from coldloop.metrics.trial import TrialResult, unaudited_warnings
 from coldloop.notebook import html_table
 from coldloop.records.record import Record
@@ -43,6 +44,7 @@ def run(
     *,
     policy: str | type[Policy] | None = None,
     model: str | type[OffTimeModel] | None = None,
+    grid: str | type[Grid] | None = None,
     drivers: Mapping[str, str | type[Driver]] = {},
     trials: int = 1,
     out: str | Path = "logs",
@@ -58,6 +60,7 @@ def run(
         policy: Replaces the config's policy: a subclass of `Policy`, or an installed one's name.
             A class's settings go under its name, as in `{"policy.MyPolicy.pause_s": 3}`.
         model: Replaces the OFF-time model in the same way: a subclass of `OffTimeModel`, or a name.
+        grid: Replaces the simulated lab's grid in the same way: a subclass of `Grid`, or a name.
         drivers: For this call, the driver of each scheme: a subclass of `Driver`, or an installed
             one's name. With `{"mylab": MyDriver}`, addresses may begin with `mylab://`.
         trials: How many trials to run. Each has the next seed.
@@ -68,6 +71,8 @@ def run(
         overrides = {**overrides, "policy.name": plugins.name_of("policies", policy)}
     if model is not None:
         overrides = {**overrides, "model.name": plugins.name_of("models", model)}
+    if grid is not None:
+        overrides = {**overrides, "lab.grid.name": plugins.name_of("grids", grid)}
     with plugins.using_drivers(drivers):
         settings = load_config(TrialConfig, config, overrides)
         results = run_trials(settings, out, label=config_name(config), trials=trials, arm=arm)

@@ -1,4 +1,4 @@
-"""Drivers, emulators, policies, models and fleet controllers, by name.
+"""Drivers, emulators, policies, models, fleet controllers and grids, by name.
 
 A plug-in is either installed, with an entry point in the group `coldloop.<group>`, or the user's
 own: a class that was handed to this process. Only `from_argument` imports a file, so a name in a
@@ -25,6 +25,7 @@ _BASE_CLASSES = {
     "policies": "coldloop.control.Policy",
     "models": "coldloop.control.OffTimeModel",
     "controllers": "coldloop.fleet.controller.Controller",
+    "grids": "coldloop.grids.Grid",
     "drivers": "coldloop.devices.Driver",
     "emulators": "coldloop.devices.Emulator",
 }
@@ -32,6 +33,7 @@ _HOW_TO_GIVE_ONE = {
     "policies": "--policy FILE.py:{name}, or policy={name} in Python",
     "models": "--model FILE.py:{name}, or model={name} in Python",
     "controllers": "--controller FILE.py:{name}, or the class itself in Python",
+    "grids": "--grid FILE.py:{name}, or grid={name} in Python",
     "drivers": '--driver {name}=FILE.py:CLASS, or drivers={{"{name}": CLASS}} in Python',
 }
 

@@ -1,5 +1,6 @@
 """A fleet study: the fridges, their controller, what they follow and the grid they are on."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -10,6 +11,8 @@ from coldloop import plugins
 from coldloop.errors import InputError
 from coldloop.fleet.own_code import with_names
 from coldloop.fleet.population import FridgeType
+from coldloop.grids.choice import GridChoice
+from coldloop.grids.event import BusName
 from coldloop.logs import LogSettings
 from coldloop.plant.two_area import TICK_S, TwoAreaSettings
 from coldloop.settings import (
@@ -95,7 +98,7 @@ class Doors(Settings):
         return hourly
 
 
-class Grid(TwoAreaSettings):
+class ReserveAreas(TwoAreaSettings):
     """Two areas whose frequency answers to the fleet. Each has a fleet of `devices`, scaled up.
 
     A pair is `[area 1, area 2]`, and one number serves both. Defaults that are not marked as
@@ -112,6 +115,35 @@ class Grid(TwoAreaSettings):
     """When it is lost."""
     loss_area: Literal[1, 2] = 2
     """Where it is lost."""
+
+
+class FleetAtBus(Settings):
+    """One fleet of `devices`, drawn afresh. It sees the frequency at its own bus."""
+
+    bus: BusName = "1"
+    """Where it is connected."""
+    fridges: Annotated[float, Field(ge=1, le=1e10)] | None = None
+    """How many fridges it stands for. Left out, it is not scaled."""
+
+
+class StudyGrid(GridChoice):
+    """A grid by its `name`, with fleets at chosen buses. It takes none of the keys above."""
+
+    key = "grid"
+
+    measurement_s: Annotated[float, Field(ge=TICK_S, le=10)] = 0.1
+    """The time over which a fridge averages frequency. It acts one step later."""
+    fleet: Annotated[tuple[FleetAtBus, ...], Field(min_length=1, max_length=100)] = Field(
+        default=({},), validate_default=True
+    )
+
+    @field_validator("fleet")
+    @classmethod
+    def _one_at_a_bus(cls, fleets: tuple[FleetAtBus, ...]) -> tuple[FleetAtBus, ...]:
+        for bus, times in Counter(fleet.bus for fleet in fleets).items():
+            if times > 1:
+                raise ValueError(f"{times} fleets are at the bus {bus!r}; make them one")
+        return fleets
 
 
 class Study(Config):
@@ -136,12 +168,22 @@ class Study(Config):
     signal: SignalSettings = Field(default_factory=SignalSettings)
     reserve: PromisedReserve = Field(default_factory=PromisedReserve)
     doors: Doors = Field(default_factory=Doors)
-    grid: Grid | None = None
-    """Closes the loop. The synthetic signal then sets the load's background swings."""
+    grid: ReserveAreas | StudyGrid | None = None
+    """Closes the loop. With no `name`, the synthetic signal sets the load's background swings."""
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _by_its_name(cls, table: Any, info: ValidationInfo) -> Any:
+        """Choosing the form here keeps the other form's complaints out of the error."""
+        if table is None or isinstance(table, ReserveAreas | StudyGrid):
+            return table
+        if isinstance(table, str) or (isinstance(table, dict) and "name" in table):
+            return StudyGrid.model_validate(table, context=info.context)
+        return ReserveAreas.model_validate(table, context=info.context)
 
     @field_validator("grid")
     @classmethod
-    def _makes_its_own_frequency(cls, grid: Grid | None, info: ValidationInfo) -> Grid | None:
+    def _makes_its_own_frequency(cls, grid: Any, info: ValidationInfo) -> Any:
         if grid is None:
             return None
         signal, doors = info.data.get("signal"), info.data.get("doors")
@@ -149,6 +191,8 @@ class Study(Config):
             raise ValueError("a grid makes its own frequency: drop [grid], or the log or reference")
         if doors and doors.openings_per_day:
             raise ValueError("door openings are simulated without a grid only: drop one of them")
+        if isinstance(grid, StudyGrid):  # its step is known only once it is built
+            return grid
         for step_s in (info.data.get("step_s", 1), grid.other_step_s or 1):
             if abs(step_s / TICK_S - round(step_s / TICK_S)) > 1e-6:
                 raise ValueError(f"make a step of {step_s:g} s a multiple of {TICK_S} s")

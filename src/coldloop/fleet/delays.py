@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coldloop.errors import InputError
-from coldloop.fleet.config import Study, load_study
+from coldloop.fleet.config import ReserveAreas, Study, load_study
 from coldloop.fleet.simulation import simulate
 from coldloop.settings import ConfigSource
 from coldloop.work import Progress
@@ -24,7 +24,7 @@ def without_constraints(study: Study) -> Study:
 
 
 def is_stable(summary: Mapping[str, Any]) -> bool:
-    if summary["stable"] is None:
+    if summary.get("stable") is None:
         raise InputError("stability needs a grid.loss_w, and two minutes after it; lengthen hours")
     return bool(summary["stable"])
 
@@ -38,7 +38,10 @@ def longest_step_s(study: Study, passes: Callable[[Mapping[str, Any]], bool]) ->
     """The step, in tenths of a second, just below the first that fails; 0 if 0.1 s fails."""
 
     def tried(tenths: int) -> bool:
-        return passes(simulate(study, {"step_s": tenths / 10, "grid.other_step_s": None}).summary)
+        changes: dict[str, Any] = {"step_s": tenths / 10}
+        if isinstance(study.grid, ReserveAreas):
+            changes["grid.other_step_s"] = None
+        return passes(simulate(study, changes).summary)
 
     # The search goes upwards, in strides of 0.3 s and then of 0.1 s. A bisection would be misled,
     # because a delay of a whole swing is harmless again.
@@ -64,7 +67,7 @@ def delay_map(
 
     Args:
         config: A study: the name of a bundled one, a file's path, or a dict with a file's tables.
-            It needs a `[grid]`. At most 10,000 of its fridges are simulated.
+            It needs a `[grid]` with no name. At most 10,000 of its fridges are simulated.
         overrides: Values that replace the config's, by dotted key, such as `{"reserve.share":
             0.1}`.
         controller: A name or a subclass of `Controller`, in place of the study's controller.
@@ -78,8 +81,8 @@ def delay_map(
         lockouts or inrush, and `safe_s` is for the fridges as they are.
     """
     study = load_study(config, overrides, controller)
-    if not study.grid:
-        raise InputError("a delay map needs a study with a [grid], such as ziras")
+    if not isinstance(study.grid, ReserveAreas):
+        raise InputError("a delay map needs a study with a [grid] that has no name, such as ziras")
     study = load_study(study, {"devices": min(study.devices, _MOST_DEVICES), "sampled": 0})
     cells = list(product(np.ravel(inertias_s).tolist(), np.ravel(ramps_s).tolist()))
     rows = []

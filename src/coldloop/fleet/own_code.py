@@ -22,12 +22,15 @@ import cloudpickle  # type: ignore[import-untyped]
 
 from coldloop import plugins
 from coldloop.control import Policy
+from coldloop.grids import Grid
 
 _PICKLING = threading.Lock()
 
 
 def with_names(value: Any) -> Any:
-    """A copy of a config's value in which each controller or policy class is its name."""
+    """A copy of a config's value in which each controller, policy or grid class is its name."""
+    if isinstance(value, type) and issubclass(value, Grid):
+        return plugins.name_of("grids", value)
     if isinstance(value, type):
         return plugins.name_of("policies" if issubclass(value, Policy) else "controllers", value)
     if isinstance(value, Mapping):

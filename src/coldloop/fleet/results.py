@@ -28,6 +28,8 @@ class Result:
     """A few fridges: `temperature_c_N` and `running_N`."""
     summary: dict[str, Any]
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What a named grid says of itself, such as what is assumed."""
 
     def frame(self, name: str = "series") -> pd.DataFrame:
         """A copy of one of the result's tables.
@@ -52,8 +54,9 @@ class Result:
         return write_study(self, new_result_dir(out, f"study-{self.study.controller.name}"))
 
     def _repr_html_(self) -> str:
+        notes = [("note", note) for note in self.notes]
         warnings = [("warning", warning) for warning in self.warnings]
-        return html_figures("Fleet study", [*self.summary.items(), *warnings])
+        return html_figures("Fleet study", [*self.summary.items(), *notes, *warnings])
 
 
 class Comparison(NamedTuple):

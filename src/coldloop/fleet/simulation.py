@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from coldloop import plugins
 from coldloop.errors import InputError
 from coldloop.fleet import closed_loop, open_loop, shards
 from coldloop.fleet.config import Study, checked_overrides, load_study
@@ -23,6 +24,7 @@ def simulate(
     overrides: Mapping[str, Any] = {},
     *,
     controller: str | type | None = None,
+    grid: str | type | None = None,
     frequency: SignalSource | None = None,
     reference: SignalSource | None = None,
     executor: Executor | None = None,
@@ -35,6 +37,7 @@ def simulate(
         overrides: Values that replace the config's, by dotted key, such as `{"reserve.share":
             0.1}`.
         controller: A name or a subclass of `Controller`, in place of the study's controller.
+        grid: A name or a subclass of `Grid`, in place of the one that the study names.
         frequency: A frequency to follow in place of the study's signal and grid: a log's path, or a
             pandas frame or series with times. The study's `[signal]` says how to read it.
         reference: The same for a power reference, which is a multiple of the fleet's usual power.
@@ -42,6 +45,8 @@ def simulate(
             core.
         progress: Is called with the share of the work that is done, from 0 to 1.
     """
+    if grid is not None:
+        overrides = checked_overrides(overrides) | {"grid.name": plugins.name_of("grids", grid)}
     study, signal = following(load_study(config, overrides, controller), frequency, reference)
     names = [study.controller.name]
     (only,) = simulate_each(study, names, executor=executor, progress=progress, signal=signal)

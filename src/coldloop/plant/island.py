@@ -1,13 +1,16 @@
 """A small grid behind a breaker: M df/dt = P_generator - P_load - D df."""
 
-from coldloop.plant.settings import IslandSettings
+from collections.abc import Sequence
+
+from coldloop.grids import Grid
+from coldloop.plant.settings import IslandGridSettings
 from coldloop.plant.thermal import approach, relax
 
 
 class Island:
     """While the breaker is closed, the mains holds the frequency."""
 
-    def __init__(self, settings: IslandSettings) -> None:
+    def __init__(self, settings: IslandGridSettings) -> None:
         self.islanded = False
         self.deviation_hz = 0.0
         self.generator_w = self._set_point_w = 0.0
@@ -21,9 +24,6 @@ class Island:
         else:
             self._set_point_w = settings.generator_w
         self.generator_w = self._set_point_w
-
-    def close_breaker(self) -> None:
-        self.islanded, self.deviation_hz = False, 0.0
 
     def step(self, duration_s: float, load_w: float) -> None:
         """Exact for a constant load with no droop; keep steps well below the governor's lag."""
@@ -40,3 +40,17 @@ class Island:
             self.deviation_hz = float(relax(self.deviation_hz, surplus_w / damping, share))
         else:
             self.deviation_hz += float(surplus_w * duration_s / settings.inertia_j_per_hz)
+
+
+class IslandGrid(Grid):
+    """The island as a plug-in. All of its buses are one, whatever they are called."""
+
+    settings_model = IslandGridSettings
+
+    def start(self, load_w: Sequence[float]) -> None:
+        self._island = Island(self.settings)
+        self._island.open_breaker(sum(load_w))
+
+    def step(self, duration_s: float, load_w: Sequence[float]) -> Sequence[float]:
+        self._island.step(duration_s, sum(load_w))
+        return [self._island.deviation_hz] * len(load_w)

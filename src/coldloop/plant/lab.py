@@ -1,4 +1,4 @@
-"""The simulated lab as its devices see it: fridges, battery, dump load and meter on one island."""
+"""The simulated lab as its devices see it: fridges, battery, dump load and meter on one grid."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,9 +7,9 @@ import numpy as np
 
 from coldloop.control.site import BATTERY, DUMP_LOAD, METER, plug_of
 from coldloop.devices import Quantity
+from coldloop.plant.connection import GridConnection
 from coldloop.plant.course import CourseTable
 from coldloop.plant.fridge import Appliance
-from coldloop.plant.island import Island
 from coldloop.plant.population import stream
 from coldloop.plant.sensors import fridge_sensors
 from coldloop.plant.settings import LabSettings
@@ -31,7 +31,8 @@ class Lab:
     ) -> None:
         """With `direct` the fridges load the island themselves."""
         self.settings, self.fridges, self.seed = settings, fridges, seed
-        self.island = Island(settings.island)
+        self.island = GridConnection(settings, nominal_hz)
+        """The grid that the lab is left with when its breaker to the mains opens."""
         self.now: Callable[[], float] = lambda: 0.0
         """The lab's clock, set by whoever runs it."""
         self.script_start_s = math.inf
@@ -49,8 +50,9 @@ class Lab:
         self._battery_w = self.time_s = 0.0
 
     def open_breaker(self) -> None:
-        self._advance()
-        self.island.open_breaker(self._load_w())
+        time_s = self._advance()
+        script_in_s = self.script_start_s - time_s if math.isfinite(self.script_start_s) else 0.0
+        self.island.open_breaker(self._load_w(), script_in_s)
 
     def catch_up(self) -> float:
         """Bring the lab and its readings to the present, and give that time."""
@@ -64,7 +66,7 @@ class Lab:
             return self._measure_fridge(name, quantity)
         self._advance()
         sensors = self.settings.sensors
-        if quantity is Quantity.FREQUENCY:
+        if quantity is Quantity.FREQUENCY and self.island.deviation_hz is not None:
             frequency_hz = self._nominal_hz + self.island.deviation_hz
             return self._noise.gauss(frequency_hz, sensors.frequency_noise_hz)
         if quantity is Quantity.POWER:

@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from coldloop.grids.choice import GridChoice
+from coldloop.grids.event import BusName
 from coldloop.plant.realistic.kinds import FridgeKind
 from coldloop.settings import NonNegative, Positive, PositiveSpan, Settings, Share, Span
 
@@ -14,15 +16,13 @@ MOST_FRIDGES = 20_000
 CycleTime = Annotated[float, Field(ge=60, le=7 * 86400)]
 
 
-class IslandSettings(Settings):
-    """The generator, the battery and the meter."""
+class IslandGridSettings(Settings):
+    """One generator and its inertia."""
 
     generator_w: Positive | None = None
     """The generator's set-point. Left out, it takes over the load as the breaker opens."""
     losses_w: NonNegative = 300.0
     """Drawn by cables and converters."""
-    other_load_w: NonNegative = 0.0
-    """A steady load besides the fridges and the battery."""
     inertia_j_per_hz: Annotated[float, Field(ge=100)] = 56_500.0
     """Fitted: with the damping it gives the paper's drop of 1 Hz from 1 kW in 60 s."""
     damping_w_per_hz: NonNegative = 115.0
@@ -33,8 +33,34 @@ class IslandSettings(Settings):
     """The time constant with which the generator follows its droop. Assumed."""
     ramp_w_per_s: Positive | None = None
     """The fastest change of the generator's power. Left out, there is no limit."""
+
+
+class IslandSettings(IslandGridSettings):
+    """The generator, the battery and the meter."""
+
+    other_load_w: NonNegative = 0.0
+    """A steady load besides the fridges and the battery."""
     battery_lag_s: Positive = 1.5
     """The time constant with which the battery follows its set-point. Assumed."""
+
+
+class LabGrid(GridChoice):
+    """The grid that the lab is on from the start of the script. Left out, it is the island."""
+
+    key = "lab.grid"
+
+    bus: BusName = "1"
+    """Where the lab is connected. Its meter reads the frequency there."""
+    scale: Annotated[float, Field(gt=0, le=1e9)] = 1.0
+    """How many such labs the grid feels: it multiplies the fridges, battery and dump load."""
+    watch_s: Annotated[float, Field(ge=1, le=3600)] = 60.0
+    """For how long after the event the report follows the frequency."""
+
+    @model_validator(mode="after")
+    def _one_island(self) -> Self:
+        if self.settings_of("island") != IslandGridSettings():
+            raise ValueError("a trial's island has its settings in [lab.island]; move them there")
+        return self
 
 
 class FridgeByCycle(Settings):
@@ -208,6 +234,7 @@ class LabSettings(Settings):
     """Whatever the config gives no address for is simulated."""
 
     island: IslandSettings = IslandSettings()
+    grid: LabGrid | None = None
     fleet: FleetSettings = FleetSettings()
     sensors: SensorSettings = SensorSettings()
     links: LinkSettings = LinkSettings()

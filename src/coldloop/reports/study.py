@@ -9,11 +9,14 @@ import pandas as pd
 import tomli_w
 from matplotlib.axes import Axes
 
-from coldloop.fleet.config import Study
+from coldloop.fleet.config import ReserveAreas, Study, StudyGrid
 from coldloop.fleet.delays import LONGEST_S
+from coldloop.fleet.named_grid import WITHOUT
 from coldloop.fleet.results import Comparison, Result, error_autocorrelation
 from coldloop.fleet.signals import FROM_FRAME, SYNTHETIC
+from coldloop.grids.event import EventFigures
 from coldloop.records.export import write_csv
+from coldloop.reports.event import show_event
 from coldloop.reports.page import BLUE, GREY, ORANGE, RED, Page, legend_above
 
 FIGURES = {
@@ -27,6 +30,11 @@ FIGURES = {
     "below_limit_c": ("Coldest below limit (°C)", ".2f"),
     "extra_starts_per_day": ("Extra starts a day", ".1f"),
     "nadir_hz": ("Nadir (Hz)", ".3f"),
+    "without_fridges_nadir_hz": ("Nadir without the fridges (Hz)", ".3f"),
+    "rocof_hz_per_s": ("Rate of change (Hz/s)", ".3f"),
+    "settling_s": ("Settled after (s)", ".1f"),
+    "all_fridges": ("Fridges on the grid", ","),
+    "all_reserve_w": ("Their reserve (W)", ",.0f"),
     "stable": ("Stable", ""),
     "controllability": ("Least controllability", ".3f"),
 }
@@ -41,6 +49,7 @@ _COMPARED = (
     "stable",
 )
 _MOST_POINTS = 20_000
+_MOST_BUSES = 5
 
 
 def figures(summary: Mapping[str, Any], keys: Iterable[str] = FIGURES) -> list[tuple[str, str]]:
@@ -50,7 +59,7 @@ def figures(summary: Mapping[str, Any], keys: Iterable[str] = FIGURES) -> list[t
 
 def _text(value: Any, key: str) -> str:
     if value is None:
-        return "not judged"
+        return "not yet" if key == "settling_s" else "not judged"
     if isinstance(value, bool):
         return "yes" if value else "no"
     return format(value, FIGURES[key][1])
@@ -74,7 +83,12 @@ def write_study(result: Result, folder: Path) -> Path:
     page = _page(f"Fleet study: {summary['controller']}", result)
     first = "tracking_std_w" if "reference" in series else "reserve_mape_pct"
     keys = [first, "temperature_shift_c", "extra_starts_per_day", "nadir_hz", "stable"]
+    grid = result.study.grid
+    if isinstance(grid, StudyGrid) and grid.event:
+        keys = ["nadir_hz", f"{WITHOUT}nadir_hz", "rocof_hz_per_s", "settling_s", "all_fridges"]
     page.headline(figures(summary, keys))
+    if isinstance(grid, StudyGrid):
+        _show_grid(page, result, grid)
 
     page.heading("Power")
     caption = "The signal, the mean power of a fridge, and how far that is from the target."
@@ -108,6 +122,32 @@ def write_study(result: Result, folder: Path) -> Path:
     page.table(["Figure", "Value"], figures(summary))
     whole.to_csv(folder / "series.csv", float_format="%.10g")
     return _finish(page, result.study, folder)
+
+
+def _show_grid(page: Page, result: Result, grid: StudyGrid) -> None:
+    series = result.series.iloc[:: math.ceil(len(result.series) / _MOST_POINTS)]
+    time_s, time = series.index.to_numpy(), "Time (s)"
+    if grid.event:
+        time_s, time = time_s - grid.event.at_s, "Time after the event (s)"
+        runs = {
+            name: {key: result.summary[prefix + key] for key in EventFigures._fields}
+            | {"frequency_hz": series[f"{prefix}system_hz"]}
+            for name, prefix in (("with", ""), ("without", WITHOUT))
+            if f"{prefix}system_hz" in series
+        }
+        show_event(page, time_s, runs)
+    page.heading("The buses")
+    caption = "The frequency at each fleet's bus, and the power of all fleets together."
+    with page.plot(caption, 2, sharex=True) as (local, power):
+        for fleet in grid.fleet[:_MOST_BUSES]:
+            local.plot(time_s, series[f"bus_{fleet.bus}_hz"], lw=0.8, label=f"bus {fleet.bus}")
+        local.set(title="Frequency (Hz)")
+        legend_above(local)
+        unit_w, unit = (1e6, "MW") if series["all_fleets_w"].max() > 1e6 else (1e3, "kW")
+        power.plot(time_s, series["all_fleets_w"] / unit_w)
+        power.set(title=f"Power ({unit})", xlabel=time)
+    if len(grid.fleet) > 1:
+        page.paragraph(f"All that follows is of the fleet at bus {grid.fleet[0].bus}.")
 
 
 def _plot_signal(axes: Axes, series: pd.DataFrame) -> None:
@@ -195,14 +235,14 @@ def write_delay_map(study: Study, table: pd.DataFrame, folder: Path) -> Path:
 
 def _page(title: str, result: Result) -> Page:
     page = Page(title, describe(result.summary))
-    if result.study.grid:
+    if isinstance(result.study.grid, ReserveAreas):
         page.note("The tie line's constant is fitted; the turbines and load swings are assumed.")
     elif result.summary["signal"] == SYNTHETIC:
         page.note("The frequency is synthetic. Give a log with --frequency.")
     elif result.summary["signal"] == FROM_FRAME:
         page.note("The signal came from a frame, which study.toml lacks. Give it again to repeat.")
-    for warning in result.warnings:
-        page.note(warning)
+    for text in (*result.notes, *result.warnings):
+        page.note(text)
     return page
 
 

@@ -32,7 +32,7 @@ from coldloop.site.played import Logs, fit_script, load_logs
 from coldloop.trial.cycle import ControlLoop, keep_writing
 from coldloop.trial.loops import new_runner, outside_running_loop
 from coldloop.trial.parts import TrialParts, build_parts, driver_maker
-from coldloop.trial.script import FAST_FORWARD_CYCLE_S
+from coldloop.trial.script import FAST_FORWARD_CYCLE_S, FAST_FORWARD_LOOK_S
 from coldloop.trial.virtual import rare_collections
 
 _SAVE_MODELS_S = 600.0
@@ -173,12 +173,15 @@ class _Trial:
                 self.kept.mark_unreleased(True)
             with runner:  # closing it waits for the threads that write the record
                 runner.run(self._experiment(parts))
+            if not self.operator.stop_reason and (event := self.site.lab.island.event_record()):
+                self.recorder.set_meta("grid_event", event)
         except BaseException as error:
             self.operator.stop_reason = f"failure: {describe(error)}"
             error.add_note(f"The trial was stopped ({self._outcome()}).")
             raise
         finally:
             self._finish()
+            self.site.lab.island.close_breaker()
         if failure := self.recorder.failure:
             raise ColdloopError(f"{failure}; the trial was stopped ({self._outcome()})")
         if failure := self.loop.failure:
@@ -200,14 +203,15 @@ class _Trial:
         ]
         links = Links(devices, clock, loop.publish, driver_maker(self.site, scratch))
         loop.attach(devices, links, clock, virtual=True)
-        loop.script.observe(slice(len(self.config.fridge), None), 0.0)
+        loop.script.observe(slice(len(self.config.fridge), None), 0.0, FAST_FORWARD_LOOK_S)
+        skip = not loop.controller.policy.learns_in_observation
         async with links.running():
-            await loop.run(FAST_FORWARD_CYCLE_S, until=lambda: loop.script.observed)
+            await loop.run(FAST_FORWARD_CYCLE_S, until=lambda: loop.script.observed, skip=skip)
         loop.time_s = clock.now()
 
     async def _experiment(self, parts: TrialParts) -> None:
         loop, site, clock, links = self.loop, self.site, parts.clock, parts.links
-        is_virtual = site.speed is None
+        is_virtual, connection = site.speed is None, site.lab.island
         clock.start_at(loop.time_s)
         site.lab.now = clock.now
         if self.config.fridge:
@@ -228,14 +232,24 @@ class _Trial:
                 for chore in (keep_writing(self.recorder), self._keep_models(clock)):
                     stack.callback(asyncio.create_task(chore).cancel)
             try:
-                await loop.run(self.config.periods.cycle_s, until=lambda: bool(links.model_error))
+                await loop.run(
+                    self.config.periods.cycle_s,
+                    until=lambda: bool(links.model_error or connection.failure),
+                )
             finally:
                 self.unreleased = await loop.release()
             if links.model_error:
                 raise links.model_error
+            if connection.failure:
+                self._grid_failed(connection.failure)
             if self.unreleased and is_virtual:  # let the truth show what the timers do
                 await clock.sleep(self.config.guard.lease_s)
             loop.time_s = clock.now()
+
+    def _grid_failed(self, error: Exception) -> None:
+        if not isinstance(error, ColdloopError):  # a fault in a grid's code keeps its traceback
+            raise error
+        self.loop.failure = self.operator.stop_reason = str(error)
 
     def _models(self) -> dict[str, Learnt]:
         pairs = zip(self.config.fridge, self.loop.controller.observer.trackers, strict=False)

@@ -86,6 +86,9 @@ def _needs_this_process(config: TrialConfig, operator: Operator) -> bool:
 
     In place of a model that stands in for an installed driver, it would even use the real one.
     """
+    grid = config.lab.grid
+    if grid and (plugins.is_own("grids", grid.name) or not grid.grid_class.in_process):
+        return True
     return (
         bool(operator.watchers)
         or not is_virtual(config)

@@ -34,6 +34,10 @@ def run(
     ] = 1,
     policy: PolicyName = None,
     model: ModelName = None,
+    grid: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Replace the simulated lab's grid: a name or FILE.py:CLASS."),
+    ] = None,
     fridges: Annotated[
         str | None, Option(metavar="PATH", help="Play these power logs: a file, folder or glob.")
     ] = None,
@@ -69,6 +73,7 @@ def run(
     from contextlib import ExitStack
     from dataclasses import asdict
 
+    from coldloop import plugins
     from coldloop.bench.operator import Operator
     from coldloop.cli.live import live_status
     from coldloop.cli.results import print_trials
@@ -78,6 +83,7 @@ def run(
 
     flags = {"seed": seed, "speed": speed, "policy.name": policy_name(policy)}
     flags["model.name"] = model_name(model)
+    flags["lab.grid.name"] = plugins.from_argument("grids", grid) if grid else None
     flags |= {"logs.fridges.path": fridges, "logs.frequency.path": frequency}
     given = overrides(assignments, flags)
     settings = load_config(TrialConfig, config, given)

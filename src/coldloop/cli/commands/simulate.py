@@ -6,7 +6,7 @@ from typer import Option
 
 from coldloop.cli.log_options import LogFlags, with_log_flags
 from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed
-from coldloop.cli.output import progress
+from coldloop.cli.output import progress, warn
 from coldloop.cli.study_options import (
     Devices,
     FrequencyLog,
@@ -16,6 +16,7 @@ from coldloop.cli.study_options import (
     result_dir,
     study_flags,
 )
+from coldloop.errors import InputError
 
 
 @with_log_flags(without=("quantity",))
@@ -26,6 +27,10 @@ def simulate(
     controller: Annotated[
         str | None,
         Option(metavar="NAME", help="Replace the study's controller: a name, or FILE.py:CLASS."),
+    ] = None,
+    grid: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Close the loop with this grid: a name, or FILE.py:CLASS."),
     ] = None,
     frequency: FrequencyLog = None,
     reference: ReferenceLog = None,
@@ -57,6 +62,10 @@ def simulate(
         assignments=assignments,
         log_flags=log_flags,
     )
+    if grid and (frequency or reference):
+        raise InputError("give --grid or a log to follow, not both")
+    if grid:
+        changes["grid.name"] = plugins.from_argument("grids", grid)
     name = plugins.from_argument("controllers", controller) if controller else None
     study = load_study(config, changes, name)
     found: dict[str, Any]
@@ -74,6 +83,8 @@ def simulate(
             result = simulation.simulate(study, progress=done)
             report = write_study(result, folder)
             found = result.summary | {"warnings": result.warnings}
+            for note in result.notes:
+                warn(note)
             header = [study.controller.name, describe(result.summary)]
             rows = figures(result.summary)
     print_results(found=found, header=header, rows=rows, report=report, as_json=as_json)

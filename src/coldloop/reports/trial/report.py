@@ -10,6 +10,7 @@ from coldloop.metrics.steps import count_sheds, measure_steps
 from coldloop.metrics.trial import NEVER_RESTORED, TrialResult, measure
 from coldloop.records.trial import RecordedTrial
 from coldloop.reports.cells import shown
+from coldloop.reports.event import show_event
 from coldloop.reports.page import Page
 from coldloop.reports.trial.fridge_plots import plot_fridges
 from coldloop.reports.trial.outlines import TimeAxis, gauge_outlines
@@ -45,6 +46,8 @@ def write_trial_report(run_dir: str | Path, path: Path | None = None) -> Path:
         page.note(note)
     if result.reserve:
         _reserve(page, run, axis, result.reserve)
+    if event := run.meta.get("grid_event"):
+        show_event(page, event["time_s"], event["runs"])
     if run.script.island or not result.reserve:
         page.heading("The grid")
         plot_grid(page, run, axis, gauges, steps)

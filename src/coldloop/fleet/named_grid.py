@@ -1,0 +1,119 @@
+"""Fleets at the buses of a grid that the study names, and an event with and without them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coldloop.arrays import Floats
+from coldloop.errors import InputError
+from coldloop.fleet.config import MAX_STEPS, Study, StudyGrid
+from coldloop.fleet.coupling import MAX_DEVICES, BusFleet, GridTrace, count_ticks, couple, stability
+from coldloop.fleet.kernel import PER_W, POWER
+from coldloop.fleet.results import Result
+from coldloop.fleet.signals import StudySignal
+from coldloop.grids.event import GridEvent, event_figures, system_deviation_hz, without_fridges
+from coldloop.grids.grid import SYSTEM_DEVIATION, Grid
+from coldloop.work import Progress, part_of
+
+WITHOUT = "without_fridges_"
+"""Begins the name of each figure and column of the event without the fridges."""
+
+
+def prepare(study: Study, choice: StudyGrid) -> tuple[Grid, int]:
+    """The study's grid, and how many steps it takes. Whatever does not fit is refused."""
+    grid = choice.build([fleet.bus for fleet in choice.fleet], study.signal.nominal_hz or 50.0)
+    period = study.step_s / grid.step_s
+    if round(period) < 1 or abs(period - round(period)) > 1e-6:
+        raise InputError(
+            f"step_s: make {study.step_s:g} s a multiple of the grid's step, {grid.step_s:g} s"
+        )
+    ticks, fleets = count_ticks(study, grid.step_s), len(choice.fleet)
+    if fleets * study.devices > 2 * MAX_DEVICES or fleets * ticks > 2 * MAX_STEPS:
+        raise InputError(
+            f"grid.fleet: all fleets together may have {2 * MAX_DEVICES:,} devices and "
+            f"{2 * MAX_STEPS:,} steps of the grid; lower devices or hours"
+        )
+    if choice.event and round(choice.event.at_s / grid.step_s) >= ticks:
+        raise InputError(
+            f"grid.event.at_s: the study ends after {ticks * grid.step_s:g} s; lengthen hours"
+        )
+    return grid, ticks
+
+
+def run(study: Study, choice: StudyGrid, progress: Progress | None) -> Result:
+    """The result describes the first fleet, with the grid's columns and figures added."""
+    grid, ticks = prepare(study, choice)
+    event = choice.event or GridEvent(at_s=0, without_fridges=False)
+    event_tick = round(event.at_s / grid.step_s)
+    runs = 2 if event.without_fridges and grid.in_process else 1
+    fleets = []
+    for number, entry in enumerate(choice.fleet):
+        own_study = study.model_copy(update={"seed": study.seed + number * 2**62})
+        fleet = BusFleet(own_study, grid.step_s, ticks, choice.measurement_s)
+        fleet.scale = (entry.fridges or study.devices) / study.devices
+        fleets.append(fleet)
+    other_w = np.zeros((ticks, len(grid.buses)))
+    other_w[event_tick:] = event.step_of_load_w(grid.buses)
+    trip = (event_tick, event.trip) if event.trip else None
+    trace = couple(grid, fleets, other_w, part_of(progress, 0, runs), trip=trip)
+
+    fleets_w = np.column_stack([one.totals().sums[:, POWER] / PER_W * one.scale for one in fleets])
+    deviation_hz = system_deviation_hz(trace.deviations_hz, trace.gauges)
+    system_hz = {"": grid.nominal_hz + _from_rest(deviation_hz)}
+    if runs == 2:
+        again, _ = prepare(study, choice)
+        start_w = fleets_w[0].tolist() + [0.0] * (len(grid.buses) - len(fleets))
+        system_hz[WITHOUT] = without_fridges(
+            again, start_w, event, event_tick, ticks, part_of(progress, 1, runs)
+        )
+
+    outcome = _first_fleets_result(choice, grid, fleets, trace, system_hz, fleets_w.sum(axis=1))
+    figures = _size(fleets, len(outcome.series))
+    for prefix, frequency_hz in system_hz.items():
+        found = event_figures(frequency_hz[event_tick:], grid.step_s, event.settled_within_hz)
+        figures |= {prefix + name: value for name, value in found._asdict().items()}
+    if event.trip or event.load_w:
+        figures |= stability(trace.deviations_hz[event_tick:], grid.step_s)
+    return replace(outcome, summary=outcome.summary | figures, notes=tuple(grid.notes))
+
+
+def _from_rest(deviations_hz: Floats) -> Floats:
+    """Values at the ends of the ticks, preceded by the start's. Row n is then n ticks on."""
+    return np.insert(deviations_hz, 0, 0.0, axis=0)
+
+
+def _first_fleets_result(
+    choice: StudyGrid,
+    grid: Grid,
+    fleets: list[BusFleet],
+    trace: GridTrace,
+    system_hz: dict[str, Floats],
+    all_fleets_w: Floats,
+) -> Result:
+    first = fleets[0]
+    starts = slice(None, -1, first.period)
+    local_hz = grid.nominal_hz + _from_rest(trace.deviations_hz)[starts]
+    extra = {f"{prefix}system_hz": values[starts] for prefix, values in system_hz.items()}
+    extra |= {f"bus_{bus}_hz": local_hz[:, number] for number, bus in enumerate(grid.buses)}
+    extra["all_fleets_w"] = all_fleets_w
+    for name, values in trace.gauges.items():
+        if name != SYSTEM_DEVIATION:
+            extra[f"grid_{name}"] = values[:: first.period]
+    signal = StudySignal(local_hz[:, 0], f"the grid {choice.name}", grid.nominal_hz)
+    return first.result(signal, trace.simulation_s, extra | first.reported)
+
+
+def _size(fleets: list[BusFleet], steps: int) -> dict[str, Any]:
+    """The figures of all fleets together, as the grid feels them."""
+    study = fleets[0].study
+    figures: dict[str, Any] = {
+        "device_steps": study.devices * steps * len(fleets),
+        "all_fridges": round(sum(study.devices * fleet.scale for fleet in fleets)),
+        "all_reserve_w": study.reserve.share
+        * float(sum(one.rated_w * one.scale for one in fleets)),
+    }
+    if "controllability" in fleets[0].reported:
+        lowest = min(fleet.reported["controllability"].min() for fleet in fleets)
+        figures["controllability"] = float(lowest)
+    return figures
