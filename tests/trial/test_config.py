@@ -76,7 +76,7 @@ def test_a_config_means_the_same_however_it_was_saved(tmp_path, encoding, line_e
 
 def test_the_wire_trials_are_the_syslab_trial():
     plain = load_config(TrialConfig, "syslab").model_dump()
-    for name in ("syslab-wire", "syslab-mqtt"):
+    for name in ("syslab-wire", "syslab-mqtt", "syslab-villas"):
         wired = load_config(TrialConfig, name, {"lab.fleet.count": 25}).model_dump()
         wired["lab"]["wire"] = plain["lab"]["wire"]
         assert {key for key in plain if plain[key] != wired[key]} == {"description", "speed"}

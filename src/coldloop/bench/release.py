@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 
 from coldloop.bench.devices import Bench
 from coldloop.bench.state import KeptState, hold
-from coldloop.control.site import DUMP_LOAD, plug_of
+from coldloop.control.site import BATTERY, DUMP_LOAD, plug_of
 from coldloop.devices import Clock, Device, Role
 from coldloop.errors import ColdloopError, InputError
-from coldloop.site.addresses import by_link
+from coldloop.site.addresses import by_link, link_of, sets_loads_together
 from coldloop.site.build import real_devices, real_fridges
 from coldloop.site.config import TrialConfig
 
@@ -19,7 +19,7 @@ async def release_bench(
     config: TrialConfig, timeout_s: float, warn: Callable[[str], None]
 ) -> dict[str, str | None]:
     """Switch every plug on and the dump load off. Return, by fridge, why that failed or None."""
-    devices = [d for d in real_devices(config) if d.role is Role.PLUG or d.name == DUMP_LOAD]
+    devices = _devices_to_reach(config)
     fridges = real_fridges(config)
     if not fridges:
         warn("NOTHING TO RELEASE: this config has no real plug. Is it the bench's site file?")
@@ -41,13 +41,24 @@ async def release_bench(
     return by_fridge
 
 
+def _devices_to_reach(config: TrialConfig) -> list[Device]:
+    """The battery is among them only if its driver would otherwise set it to 0 W."""
+    real = {device.name: device for device in real_devices(config)}
+    devices = [one for one in real.values() if one.role is Role.PLUG or one.name == DUMP_LOAD]
+    if BATTERY in real and DUMP_LOAD in real:
+        link = link_of(real[BATTERY].address)
+        if sets_loads_together(link) and link == link_of(real[DUMP_LOAD].address):
+            devices.append(real[BATTERY])
+    return devices
+
+
 async def _release_link(devices: Sequence[Device], timeout_s: float) -> dict[str, str | None]:
     """One device's wrong profile or missing password must not keep the other fridges off."""
     failures: dict[str, str | None] = {}
     if _refusal(devices):
         failures = {device.name: _refusal([device]) for device in devices}
         devices = [device for device in devices if not failures[device.name]]
-    names = [device.name for device in devices]
+    names = [device.name for device in devices if device.name != BATTERY]
     try:
         bench = Bench(devices, Clock())
     except InputError as error:

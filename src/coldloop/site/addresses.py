@@ -62,16 +62,22 @@ def exclusive_port(address: Address) -> Address | None:
     """The port behind an address, whatever its protocol, if that port takes one client only.
 
     A serial port does, and so does a Zigbee coordinator or a gateway that passes the bytes of one
-    over the network. A broker and a Modbus TCP server take several.
+    over the network. A simulator sends its samples to one client. A broker and a Modbus TCP server
+    take several.
     """
     link = link_of(address)
     if not link.host or re.fullmatch(r"com\d+", link.host):
         return Address("serial", link.host, path=link.path)
-    if link.scheme == "modbus-rtu-tcp":
+    if link.scheme in ("modbus-rtu-tcp", "villas"):
         return link
     if link.scheme in _ZIGBEE:
         return Address("coordinator", link.host, link.port)
     return None
+
+
+def sets_loads_together(address: Address) -> bool:
+    """Whether a set-point on this link travels with those of all other loads on it."""
+    return address.scheme == "villas"
 
 
 def place_on_link(address: Address) -> tuple[tuple[str, str], ...]:

@@ -6,12 +6,17 @@ from typer import Argument, Exit, Option
 
 from coldloop.cli.options import Json
 from coldloop.cli.output import print_json, say, warn
+from coldloop.devices import Address, Role
 
 
 def probe(
     address: Annotated[str, Argument(metavar="ADDRESS", help="As in a config.")],
     profile: Annotated[str, Option(metavar="NAME", help="A bundled profile, or a TOML file.")],
     timeout: Annotated[float, Option(metavar="S", min=0.1, help="How long to wait.")] = 15.0,
+    role: Annotated[
+        Role | None,
+        Option(help="What to read it as, if its profile has several roles."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Read one device once.
@@ -23,9 +28,9 @@ def probe(
     import asyncio
 
     from coldloop.bench.probe import probe_device
-    from coldloop.devices import Address
 
-    values, missing = asyncio.run(probe_device(Address.parse(address), profile, timeout))
+    probing = probe_device(Address.parse(address), profile, timeout, role)
+    values, missing = asyncio.run(probing)
     if as_json:
         print_json({**values, "missing": missing} if missing else values)
     else:

@@ -1,0 +1,1 @@
+"""Real-time grid simulators, over UDP in the formats of VILLASnode."""
