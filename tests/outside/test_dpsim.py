@@ -1,6 +1,7 @@
 """The VILLAS driver against the real library, with a DPsim generator behind it."""
 
 import json
+from functools import partial
 
 import pytest
 
@@ -67,7 +68,7 @@ async def test_samples_go_both_ways(island, profile, sample_format, tmp_path, mo
         await until(lambda: reads(readings, "meter", Quantity.FREQUENCY, 50, 0.02))
         for power_w in (5000, 0, 11_700):  # each is sent once, and must arrive
             await driver.set_power("battery", power_w)
-            await until(lambda w=power_w: reads(readings, "battery", Quantity.POWER, w, 0.01))
+            await until(partial(reads, readings, "battery", Quantity.POWER, power_w, 0.01))
         await driver.set_power("dump_load", 1000)
         await until(lambda: reads(readings, "meter", Quantity.POWER, 13_000, 10))
 
@@ -84,6 +85,18 @@ async def test_a_restarted_simulator_is_taken_up_again(island):
         island.start()
         await until(lambda: reads(readings, "meter", Quantity.FREQUENCY, 50, 0.02))
         await driver.set_power("dump_load", 1000)
+
+
+async def test_each_new_controller_is_obeyed_though_it_counts_its_samples_from_zero(island):
+    island.start()
+    for set_points_w in ([100, 200, 300, 400, 500], [600], [700], [800, 900], [1000]):
+        readings = Readings()
+        driver = connect(island, "villas-json", readings)
+        async with running(driver):
+            await readings.next("meter", Quantity.FREQUENCY)
+            for power_w in set_points_w:
+                await driver.set_power("battery", power_w)
+            await until(partial(reads, readings, "battery", Quantity.POWER, power_w, 0.01))
 
 
 def test_the_manuals_site_file_is_probed_and_checked(island, cli, tmp_path):

@@ -114,6 +114,7 @@ class VillasDriver(Driver):
         except (DeviceError, asyncio.CancelledError):
             # Another load's sample must not deliver it later, nor switch this load on again.
             self._set_points_w[name] = 0.0 if power_w == 0 else before_w
+            self._peer.restart_sequence()
             raise
 
     async def _send_until_confirmed(self, name: str, power_w: float) -> None:
@@ -152,8 +153,7 @@ class VillasDriver(Driver):
             for name, signal in self._loads.items()
         }
         width = max(max(by_number) + 1, *(self._signals[one].options.width for one in self._loads))
-        for _ in range(COPIES):
-            self._peer.send([by_number.get(number, 0.0) for number in range(width)])
+        self._peer.send([by_number.get(number, 0.0) for number in range(width)], COPIES)
 
     def _power_to_send_w(self, name: str) -> float:
         """A load that has had no set-point keeps the power it has, if the simulator tells that."""

@@ -53,6 +53,8 @@ class RawFormat:
     header: bool
 
     def read(self, datagram: bytes) -> list[VillasSample]:
+        if datagram.startswith(b'[{"ts"'):  # its letters could pass for small numbers
+            raise ValueError("JSON")
         words, rest = divmod(len(datagram), self.bits // 8)
         count = words - _HEADER_WORDS if self.header else words
         if rest or count < 1:

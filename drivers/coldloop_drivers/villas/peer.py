@@ -6,7 +6,6 @@ matters, so a simulator that sends thousands a second then costs little more tha
 
 import asyncio
 import contextlib
-import itertools
 import math
 import socket
 import time
@@ -44,7 +43,7 @@ class Peer:
         self._socket: socket.socket | None = None
         self._address = ends.peer
         self._freshness = Freshness() if in_order else None
-        self._sequence = itertools.count()
+        self._sequence = 0
         self._opened_s = self._read_s = self._refused_s = -math.inf
         self._refusal = ""
 
@@ -67,16 +66,29 @@ class Peer:
             finally:
                 self._socket = None
 
-    def send(self, values: list[float]) -> None:
+    def send(self, values: list[float], copies: int = 1) -> None:
+        """Send a sample. The first goes out both as number 0 and as number 1.
+
+        VILLASnode drops a sample whose number does not rise, unless it is a 0 after a higher one.
+        So the numbers must begin with a 0, and never end with it.
+        """
+        numbers = [self._sequence] if self._sequence else [0, 1]
+        self._sequence = numbers[-1] + 1
         if self._socket is None:
             raise DeviceError(f"not listening on {_text(self._ends.listen)}")
         try:
-            datagram = self._format.write(values, next(self._sequence), time.time_ns())
-            self._socket.sendto(datagram, self._address)
+            for number in numbers:
+                datagram = self._format.write(values, number, time.time_ns())
+                for _ in range(copies):
+                    self._socket.sendto(datagram, self._address)
         except OverflowError:
             raise DeviceError("a set-point is too large for the format; check its scale") from None
         except OSError as error:
             raise DeviceError(f"cannot send to {_text(self._address)}: {error.strerror}") from None
+
+    def restart_sequence(self) -> None:
+        """Number the samples from 0 again, in case the peer missed the first 0."""
+        self._sequence = 0
 
     def receive(self) -> None:
         """Take what has arrived. Call it every `READ_EVERY_S`."""

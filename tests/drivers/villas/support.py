@@ -46,6 +46,7 @@ class Simulator:
         """While it is set, it is called with the last inputs to give each sample."""
         self.inputs = []
         """The data of each sample that has arrived."""
+        self.sequence_numbers = []
 
     async def send(self, *datagrams):
         """Give the readings that these datagrams cause, one after the other."""
@@ -60,7 +61,9 @@ class Simulator:
         while True:
             with contextlib.suppress(BlockingIOError):
                 while True:
-                    self.inputs.append(json.loads(self.udp.recv(9999))[0]["data"])
+                    [sample] = json.loads(self.udp.recv(9999))
+                    self.inputs.append(sample["data"])
+                    self.sequence_numbers.append(sample["sequence"])
             if self.outputs:
                 sequence += 1
                 values = self.outputs(self.inputs[-1] if self.inputs else None)

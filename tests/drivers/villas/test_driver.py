@@ -162,7 +162,24 @@ async def test_a_silent_simulator_is_sent_only_a_set_point_of_zero():
             with pytest.raises(DeviceError, match="no sample from"):
                 await it.driver.set_power("dump_load", power_w)
         await asyncio.sleep(1)
-        assert it.inputs == [[0]] * 3
+        assert {tuple(data) for data in it.inputs} == {(0,)}
+
+
+@in_virtual_time
+async def test_samples_are_numbered_from_zero_again_after_a_failure():
+    async with simulator(battery="signal=0") as it:
+        it.outputs = lambda inputs: [50.0]
+        await it.driver.set_power("battery", 1)
+        await it.driver.set_power("battery", 2)
+        it.outputs = None
+        await asyncio.sleep(3)
+        with pytest.raises(DeviceError):
+            await it.driver.set_power("battery", 3)
+        it.outputs = lambda inputs: [50.0]
+        await asyncio.sleep(1)
+        await it.driver.set_power("battery", 4)
+        await asyncio.sleep(1)
+        assert it.sequence_numbers == [n for n in (0, 1, 2, 0, 1) for _ in range(3)]
 
 
 @pytest.mark.parametrize(("failed_w", "carried_w"), [(2000, 1000), (0, 0)])

@@ -81,6 +81,11 @@ def test_a_sample_with_no_header_does_not_pass_for_one_with_a_header():
         RawFormat(32, "little", header=True).read(bytes.fromhex(RAW[0][1]))
 
 
+def test_json_does_not_pass_for_raw():
+    with pytest.raises(ValueError, match="JSON"):
+        RawFormat(32, "little", header=False).read(b'[{"ts": {}, "data": [50.00]}]   ')
+
+
 @given(st.binary(max_size=64), st.sampled_from([32, 64]), st.booleans())
 def test_any_bytes_are_refused_or_read_whole(datagram, bits, header):
     with contextlib.suppress(ValueError):
