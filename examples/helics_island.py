@@ -15,6 +15,7 @@ import helics
 NOMINAL_HZ = 50.0
 GENERATOR_W, LOSSES_W = 12_000.0, 300.0
 INERTIA_J_PER_HZ, DAMPING_W_PER_HZ = 56_500.0, 115.0
+END_OF_TIME = helics.HELICS_TIME_MAXTIME
 
 
 def join(port, step_s):
@@ -29,15 +30,16 @@ def join(port, step_s):
     return helics.helicsCreateValueFederate("island", info)
 
 
-def run(federate, step_s):
+def run(federate):
     power = federate.register_subscription("coldloop/1/power", "W")
     frequency = federate.register_global_publication("grid/1/frequency", "double", "Hz")
     federate.enter_executing_mode()
-    deviation_hz = 0.0
-    share = 1 - math.exp(-step_s * DAMPING_W_PER_HZ / INERTIA_J_PER_HZ)
+    deviation_hz = before_s = 0.0
     # Each load that coldloop publishes wakes this federate one period later, at the step's end.
     # Once coldloop has left, the end of time is granted.
-    while federate.request_time(helics.HELICS_TIME_MAXTIME) < helics.HELICS_TIME_MAXTIME:
+    while (now_s := federate.request_time(END_OF_TIME)) < END_OF_TIME:
+        share = 1 - math.exp(-(now_s - before_s) * DAMPING_W_PER_HZ / INERTIA_J_PER_HZ)
+        before_s = now_s
         surplus_w = GENERATOR_W - LOSSES_W - power.double
         deviation_hz += (surplus_w / DAMPING_W_PER_HZ - deviation_hz) * share
         frequency.publish(NOMINAL_HZ + deviation_hz)
@@ -49,4 +51,4 @@ if __name__ == "__main__":
     parser.add_argument("--port", type=int, default=23404, help="the broker's port")
     parser.add_argument("--step", type=float, default=0.1, help="coldloop's step_s, in seconds")
     arguments = parser.parse_args()
-    run(join(arguments.port, arguments.step), arguments.step)
+    run(join(arguments.port, arguments.step))

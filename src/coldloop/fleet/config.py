@@ -122,12 +122,12 @@ class FleetAtBus(Settings):
 
     bus: BusName = "1"
     """Where it is connected."""
-    fridges: Annotated[float, Field(ge=1, le=1e10)] | None = None
+    fridges: Annotated[float, Field(ge=1, le=10**10)] | None = None
     """How many fridges it stands for. Left out, it is not scaled."""
 
 
 class StudyGrid(GridChoice):
-    """A grid by its `name`, with fleets at chosen buses. It takes none of the keys above."""
+    """A grid by its `name`, with fleets at chosen buses, in place of the two areas' keys."""
 
     key = "grid"
 

@@ -138,13 +138,15 @@ def couple(
     return GridTrace(deviations_hz, gauges, time.perf_counter() - started)
 
 
-def stability(swing_hz: Floats, tick_s: float) -> dict[str, float | bool | None]:
-    """Whether a swing, which is given from a disturbance on, has at least halved by its end.
+def stability(swings_hz: Sequence[Floats], tick_s: float) -> dict[str, float | bool | None]:
+    """Whether each swing, given from a disturbance on, has at least halved by its end.
 
-    Of several columns the largest swing counts. With under two minutes there is no verdict.
+    A swing with several columns is as large as the largest. Under two minutes give no verdict.
     """
-    window = round(_SWING_S / tick_s)
-    if len(swing_hz) < 4 * window or not swing_hz[:window].any():
+    window, ratios = round(_SWING_S / tick_s), []
+    for swing_hz in swings_hz:
+        if len(swing_hz) >= 4 * window and (first_hz := swing_hz[:window].std(axis=0).max()):
+            ratios.append(float(swing_hz[-window:].std(axis=0).max() / first_hz))
+    if not ratios:
         return {"swing_ratio": None, "stable": None}
-    ratio = float(swing_hz[-window:].std(axis=0).max() / swing_hz[:window].std(axis=0).max())
-    return {"swing_ratio": ratio, "stable": ratio < 0.5}
+    return {"swing_ratio": max(ratios), "stable": max(ratios) < 0.5}

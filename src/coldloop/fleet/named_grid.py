@@ -74,7 +74,8 @@ def run(study: Study, choice: StudyGrid, progress: Progress | None) -> Result:
         found = event_figures(frequency_hz[event_tick:], grid.step_s, event.settled_within_hz)
         figures |= {prefix + name: value for name, value in found._asdict().items()}
     if event.trip or event.load_w:
-        figures |= stability(trace.deviations_hz[event_tick:], grid.step_s)
+        slips_hz = trace.deviations_hz - trace.deviations_hz[:, :1]
+        figures |= stability([deviation_hz[event_tick:], slips_hz[event_tick:]], grid.step_s)
     return replace(outcome, summary=outcome.summary | figures, notes=tuple(grid.notes))
 
 

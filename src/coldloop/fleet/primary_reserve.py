@@ -61,7 +61,7 @@ def _result(
         "device_steps": first.study.devices * (len(rows) + len(second.totals().sums)),
         "nadir_hz": nominal_hz + float(deviations_hz[:, 0].min()),
         "other_nadir_hz": nominal_hz + float(deviations_hz[:, 1].min()),
-        **stability(deviations_hz[loss_tick:, 0] - deviations_hz[loss_tick:, 1], TICK_S),
+        **stability([deviations_hz[loss_tick:, 0] - deviations_hz[loss_tick:, 1]], TICK_S),
     }
     if "controllability" in second.reported:
         lowest = min(fleet.reported["controllability"].min() for fleet in fleets)

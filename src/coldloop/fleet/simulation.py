@@ -46,6 +46,8 @@ def simulate(
         progress: Is called with the share of the work that is done, from 0 to 1.
     """
     if grid is not None:
+        if frequency is not None or reference is not None:
+            raise InputError("give a grid or a log to follow, not both")
         overrides = checked_overrides(overrides) | {"grid.name": plugins.name_of("grids", grid)}
     study, signal = following(load_study(config, overrides, controller), frequency, reference)
     names = [study.controller.name]

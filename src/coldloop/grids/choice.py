@@ -20,7 +20,11 @@ class GridChoice(PluginChoice):
     group = "grids"
 
     name: str = "island"
-    """`island`, `two-area`, `tops`, `helics`, another installed grid, or a class of `--grid`."""
+    """`island`, `two-area`, `tops`, `helics`, another installed grid, or a class of `--grid`.
+
+    Its settings go in a table of its name: `[lab.grid.tops]` in a trial takes the keys of a study's
+    `[grid.tops]`.
+    """
     event: GridEvent | None = None
 
     @model_validator(mode="before")

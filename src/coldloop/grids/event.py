@@ -32,7 +32,7 @@ class GridEvent(Settings):
     """When it happens. In a trial it counts like the script."""
     trip: str | None = None
     """The generator that is disconnected."""
-    load_w: Annotated[float, Field(ge=-1e12, le=1e12)] = 0.0
+    load_w: Annotated[float, Field(ge=-(10**12), le=10**12)] = 0.0
     """The load that comes on and stays. It is not scaled."""
     bus: BusName | None = None
     """Where that load is. Left out, it is with the first fridges."""

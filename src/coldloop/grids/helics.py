@@ -2,6 +2,7 @@
 
 import math
 import queue
+import socket
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -16,7 +17,8 @@ from coldloop.settings import Positive, Settings
 
 T = TypeVar("T")
 
-_LOOPBACK = "tcp://127.0.0.1"
+_HOST = "127.0.0.1"
+_LOOPBACK = f"tcp://{_HOST}"
 _LEAVE_S = 2.0
 Key = Annotated[str, Field(min_length=1, max_length=200)]
 
@@ -74,8 +76,10 @@ class HelicsGrid(Grid):
 
     def start(self, load_w: Sequence[float]) -> None:
         super().start(load_w)
-        self._caller = _Caller()
         settings = self.settings
+        if settings.start_broker:
+            _check_free(settings.port)
+        self._caller = _Caller()
         late = (
             f"the federation on port {settings.port} was not complete after {settings.join_s:g} s; "
             "start the other federates, or raise join_s"
@@ -191,6 +195,18 @@ class HelicsGrid(Grid):
         if self._broker is not None:
             self._helics.helicsBrokerWaitForDisconnect(self._broker, round(_LEAVE_S * 500))
             self._helics.helicsBrokerDisconnect(self._broker)
+
+
+def _check_free(port: int) -> None:
+    """HELICS would only time out, or join the federation of whoever has the port."""
+    for number in (port, port + 1):
+        try:
+            socket.create_server((_HOST, number)).close()
+        except OSError:
+            raise ColdloopError(
+                f"HELICS: port {number} is in use; choose another port, or set start_broker = "
+                "false to join the broker there"
+            ) from None
 
 
 class _Caller:

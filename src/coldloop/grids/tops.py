@@ -102,5 +102,7 @@ class TopsGrid(Grid):
         admittances, (buses, _) = self._machines.dyn_const_adm()
         self._tripped[buses[number]] -= admittances[number]
         self._machines.par["N_par"][number] = 0
+        # TOPS still simulates it. Holding its speed keeps it and its governor from running away.
+        self._machines.par["H"][number] = 10**12
         if not self._machines.par["N_par"].any():
             raise ColdloopError(f"{generator} is the grid's only generator; trip none")

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import io
 import json
+import math
 import pkgutil
 import warnings
 from pathlib import Path
@@ -49,20 +50,54 @@ def read_case(case: str) -> dict[str, Any]:
         raise InputError(f"{case}: no such file or case of TOPS; {suggest(case, shipped)}")
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"{case}: a case may have up to {MOST_BYTES >> 20} MiB")
-    data = path.read_bytes()
+    return _checked(case, _parsed(case, path.read_bytes()))
+
+
+def _parsed(case: str, data: bytes) -> Any:
     try:
         try:
-            tables = json.loads(data)  # it tells UTF-8 from UTF-16
+            return json.loads(data)  # it tells UTF-8 from UTF-16
         except UnicodeDecodeError:
-            tables = json.loads(data.decode("cp1252"))
+            return json.loads(data.decode("cp1252"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{case}: is not JSON: {error}") from None
+
+
+def _checked(case: str, tables: Any) -> dict[str, Any]:
     for key in _NEEDED:
         if not isinstance(tables, dict) or key not in tables:
             raise InputError(f"{case}: {key} is missing; a case of TOPS has {', '.join(_NEEDED)}")
     if not isinstance(tables["buses"], list) or len(tables["buses"]) > MOST_BUSES + 1:
         raise InputError(f"{case}: buses: give a header and up to {MOST_BUSES} rows")
-    return tables
+    for key in ("base_mva", "f"):
+        if not _is_number(tables[key]) or tables[key] <= 0:
+            raise InputError(f"{case}: {key}: give a number above 0, with no quotes")
+    for key, entry in tables.items():
+        models = entry if isinstance(entry, dict) else {"": entry}
+        for model, table in models.items():
+            if isinstance(table, list):
+                _check_table(f"{case}: {key} {model}".rstrip(), table)
+    return dict(tables)
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) is int or (type(value) is float and math.isfinite(value))
+
+
+def _check_table(place: str, table: list[Any]) -> None:
+    """TOPS would turn a column with one wrong cell into text, and fail without naming it."""
+    if not table or not all(isinstance(row, list) for row in table):
+        raise InputError(f"{place}: give a list of rows, with the columns' names as the first")
+    header, *rows = table
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(header):
+            raise InputError(f"{place}, row {number}: give {len(header)} values, as in the header")
+    for column, name in enumerate(header):
+        has_numbers = any(_is_number(row[column]) for row in rows)
+        for number, row in enumerate(rows, 1):
+            if not _is_number(row[column]) and (has_numbers or not isinstance(row[column], str)):
+                found = repr(row[column])[:40]
+                raise InputError(f"{place}, row {number}: {name} should be a number, not {found}")
 
 
 def set_up(case: str, tables: dict[str, Any], add_controls: bool) -> Any:

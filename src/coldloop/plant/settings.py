@@ -51,7 +51,7 @@ class LabGrid(GridChoice):
 
     bus: BusName = "1"
     """Where the lab is connected. Its meter reads the frequency there."""
-    scale: Annotated[float, Field(gt=0, le=1e9)] = 1.0
+    scale: Annotated[float, Field(gt=0, le=10**9)] = 1.0
     """How many such labs the grid feels: it multiplies the fridges, battery and dump load."""
     watch_s: Annotated[float, Field(ge=1, le=3600)] = 60.0
     """For how long after the event the report follows the frequency."""

@@ -75,7 +75,9 @@ def build_site(config: TrialConfig, logs: Logs, arm: bool) -> Site:
     signals = {name: signal for name, signal in played.items() if signal}
     periods_s = {fridge.name: _thermometer_period_s(fridge, config) for fridge in appliances}
     devices = _devices(config, played=signals, simulated_fridges=periods_s)
-    direct = config.grid.fridges == "direct"
+    direct, lab = config.grid.fridges == "direct", config.lab
+    if config.meter or logs.frequency or not config.script.island:  # nothing would read its grid
+        lab = lab.model_copy(update={"grid": None})
     return Site(
         devices=devices,
         real=[device for device in devices if _is_real(device)],
@@ -85,7 +87,7 @@ def build_site(config: TrialConfig, logs: Logs, arm: bool) -> Site:
             *(_listed_spec(entry, arm) for entry in config.fridge),
             *(_simulated_spec(fridge, config) for fridge in appliances),
         ],
-        lab=Lab(config.lab, appliances, config.grid.nominal_hz, direct, config.seed),
+        lab=Lab(lab, appliances, config.grid.nominal_hz, direct, config.seed),
         signals=signals,
         speed=speed_of(config, played=signals),
     )

@@ -35,10 +35,12 @@ def site_notes(config: TrialConfig, site: Site, logs: Logs, arm: bool) -> list[s
         )
         if any(recording.temperature_c is None for recording in logs.fridges):
             notes.append("Temperatures are modelled, in an assumed band, where a log has none.")
-    if grid := config.lab.grid:
+    if grid := site.lab.settings.grid:
         notes += site.lab.island.grid.notes
         if grid.scale != 1:
             notes.append(f"The grid feels the lab's load {grid.scale:,.10g} times over.")
+    elif config.lab.grid:
+        notes.append("[lab.grid] was not used: it needs a simulated meter, and script.island.")
     if logs.frequency:
         notes.append("The frequency is played open-loop: shedding does not move it.")
     return notes

@@ -46,7 +46,7 @@ def _may_be_emulated(device: Device) -> bool:
 def check_lab(config: TrialConfig, site: Site) -> None:
     """Refuse settings that do not fit the site's simulated, played or modelled parts."""
     _check_models(config)
-    _check_grid(config, site)
+    _check_grid(site)
     grid = config.grid
     if (
         grid.fridges == "emulated"
@@ -68,19 +68,9 @@ def check_lab(config: TrialConfig, site: Site) -> None:
             )
 
 
-def _check_grid(config: TrialConfig, site: Site) -> None:
-    if not (grid := config.lab.grid):
-        return
-    if config.meter or METER in site.signals:
-        raise InputError(
-            "lab.grid: only a simulated meter reads this grid; remove it, or [meter] and the "
-            "frequency log"
-        )
-    if not config.script.island:
-        raise InputError(
-            "script.island: the lab joins [lab.grid] as the breaker opens; set it true"
-        )
-    if site.real and not grid.grid_class.in_process:
+def _check_grid(site: Site) -> None:
+    grid = site.lab.settings.grid
+    if grid and site.real and not grid.grid_class.in_process:
         raise InputError(
             f"lab.grid: waiting for {grid.name} would hold up the guard of real devices; use it "
             "with simulated ones only"
