@@ -35,6 +35,8 @@ class Rig:
         self.other_load_w, self.request_w = 0.0, None
         self.stuck_on = set()
         """Fridges whose plugs confirm an OFF and go on drawing."""
+        self.heater_w = {}
+        """What these fridges draw on top of their compressors."""
         self.rulings, self.time_s = [], 0
         self._powers_w = [powers_w.get(n, COMPRESSOR_W) for n in range(count)]
         self._on, self._reported_w = [True] * count, list(self._powers_w)
@@ -79,6 +81,7 @@ class Rig:
             yield Reading(time_s, SIGNAL, Quantity.REQUEST, self.request_w)
         for n in range(time_s % 10, len(self._on), 10):
             self._reported_w[n] = self._powers_w[n] * (self._on[n] or n in self.stuck_on)
+            self._reported_w[n] += self.heater_w.get(n, 0.0)
             yield Reading(time_s, f"{n}.plug", Quantity.POWER, self._reported_w[n])
             if time_s % 100 < 10:
                 yield Reading(time_s, f"{n}.probe", Quantity.TEMPERATURE, 4.5)

@@ -106,3 +106,24 @@ def test_one_large_compressor_does_not_keep_the_small_ones_from_following():
     rig = Rig(ReservePolicy, until_restored=False, powers_w={0: 900.0}, **MAINS)
     rig.request_w = 300.0
     assert rig.run(100)["off_w"].iloc[-1] == 300
+
+
+def test_a_defrost_heater_elsewhere_does_not_delay_a_shed():
+    rig = rig_with()
+    rig.controller.exclude("0", True)
+    rig.heater_w, rig.request_w = {0: 1000.0}, 400.0
+    rig.run(40)
+    assert [ruling.action for ruling in rig.rulings] == [Action.SHED] * 4
+
+
+def test_a_defrost_after_a_shed_does_not_count_against_the_reduction():
+    rig = rig_with()
+    rig.request_w = 400.0
+    rig.run(200)
+    rig.request_w = 300.0
+    rig.run(60)
+    (restored,) = [ruling.fridge for ruling in rig.rulings if ruling.action is Action.RESTORE]
+    rig.controller.exclude(str(restored), True)
+    rig.heater_w = {restored: 200.0}
+    last = rig.run(80).iloc[-1]
+    assert last["delivered_w"] == pytest.approx(last["off_w"] + 200)

@@ -21,7 +21,7 @@ HEATER_TIMES, _HEATER_MORE_W = 1.6, 40.0
 """A defrost heater draws this many times the compressor's usual power, and this much more."""
 _HEATER_SAG = 0.9
 """It is still on at this share of that power, so that noise cannot hide it."""
-_LONGEST_INRUSH_S = 45.0
+LONGEST_INRUSH_S = 45.0
 _NOT_STEADY = (math.inf, -math.inf)
 
 
@@ -155,7 +155,7 @@ class CycleDetector:
             self._above_since_s = self.heating_since_s = math.inf
             return False
         self._above_since_s = min(self._above_since_s, time_s)
-        if time_s - self._above_since_s >= _LONGEST_INRUSH_S:
+        if time_s - self._above_since_s >= LONGEST_INRUSH_S:
             self.heating_since_s = self._above_since_s
         return self.heating_since_s < math.inf
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coldloop.arrays import Floats
-from coldloop.control.cycles import is_running
+from coldloop.arrays import Flags, Floats
+from coldloop.control.cycles import HEATER_TIMES, LONGEST_INRUSH_S, is_running
 from coldloop.control.snapshot import Snapshot
 
 _PERIODS_KEPT = 8
@@ -29,6 +29,8 @@ class Baseline:
         self._periods, self._length_s, self._energy_j = np.zeros((3, 2, count))
         """Of the off periods and of the on periods: how many were seen, and their means."""
         self._time_s = 0.0
+        self._ordinary_at_s = np.zeros(count)
+        """When each last drew no more than a compressor does."""
 
     def update(self, snapshot: Snapshot) -> None:
         fridges, time_s = snapshot.fridges, snapshot.time_s
@@ -50,8 +52,14 @@ class Baseline:
 
         measured_w = np.nan_to_num(fridges.power_w)
         self.reduction_w = 0.0
-        # A plug that has gone silent is in neither sum, so it never counts as a reduction.
-        if (own := self._shadowed & ~np.isnan(fridges.power_w)).any():
+        self._ordinary_at_s[~(fridges.power_w > HEATER_TIMES * fridges.running_w)] = time_s
+        is_defrosting = time_s - self._ordinary_at_s > LONGEST_INRUSH_S
+        # A plug that has gone silent is in neither sum, so it never counts as a reduction. Nor does
+        # a defrost heater count against one, since it would have come on anyway.
+        own = self._shadowed & ~np.isnan(fridges.power_w) & ~is_defrosting
+        self.is_counted: Flags = own
+        """The fridges whose power the reduction rests on."""
+        if own.any():
             elapsed_s, on_s, off_s = time_s - self._touched_s[own], on_s[own], off_s[own]
             share = _running_share(self._phase_s[own] + elapsed_s, elapsed_s, on_s, off_s)
             shadow_w = share * on_j[own] / on_s + (1 - share) * off_j[own] / off_s

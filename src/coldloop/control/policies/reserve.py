@@ -67,7 +67,7 @@ class ReserveSettings(Settings):
 
     More means less switching.
     """
-    margin_s: Positive = 120.0
+    margin_s: Positive = 30.0
     """A fridge is given back this long, plus half its restart delay, before the guard would."""
     capacity_for_s: Positive = 3600.0
     """The gauge `capacity_w` is the reduction that could be held for this long."""
@@ -152,7 +152,9 @@ class ReservePolicy(Policy):
 
     def _follow(self, snapshot: Snapshot, wanted_w: float) -> Iterator[Decision]:
         board, left_s = self._board, self._left_s(snapshot)
-        fit = board.candidates & (left_s > snapshot.min_off_s)
+        # A cold room that draws more than the whole request would only blur the baseline.
+        is_small = board.step_w <= max(self._largest_w, board.compressor_w)
+        fit = board.candidates & is_small & (left_s > snapshot.min_off_s)
         merit_s = np.where(fit, useful_s(snapshot.fridges, left_s) / (1 + self._wear), np.nan)
         best_s = float(merit_s[fit].max(initial=0))
         yield from board.give_back(board.deaf, "it did not stop")
@@ -160,8 +162,8 @@ class ReservePolicy(Policy):
         relieved = snapshot.can_restore & (left_s > 0) & (left_s < _SWAP_SHARE * best_s)
         yield from board.give_back(relieved, "a colder fridge takes its turn")
 
-        reporting = ~np.isnan(snapshot.fridges.power_w)
-        excess_w = float(board.power_w[reporting].sum()) - (self._baseline.power_w - wanted_w)
+        under_way_w = (board.power_w - snapshot.fridges.power_w)[self._baseline.is_counted]
+        excess_w = wanted_w - self._baseline.reduction_w + float(under_way_w.sum())
         tolerance_w = max(self.settings.tolerance_share * self._largest_w, board.compressor_w / 2)
         reason = f"the fleet draws {abs(excess_w):.0f} W too"
         if excess_w > tolerance_w:
