@@ -74,6 +74,7 @@ def draw_config(seed, overrides):
         "lab.links.delay_s": rng.choice([0.1, 1, 5]),
         "lab.links.reply_only": rng.random() < 0.25,
         "lab.fault": draw_faults(rng, fridges, ["meter"], CONTROL_S),
+        "guard.brief_first_shed": rng.random() < 0.5,
     }
     if rng.random() < 0.25:
         drawn |= SHARED_LIMIT
@@ -91,10 +92,9 @@ class Outcome(NamedTuple):
 
 def trial(seed, overrides, without, out):
     began_s, patches = time.process_time(), {}
-    if without:
-        removal = PROTECTIONS[without]
+    for removal in map(PROTECTIONS.get, without):
         overrides = overrides | removal.overrides
-        patches = {f"coldloop.control.{name}": new for name, new in removal.patches.items()}
+        patches |= {f"coldloop.control.{name}": new for name, new in removal.patches.items()}
     patches["coldloop.trial.run.FAST_FORWARD_CYCLE_S"] = OBSERVATION_CYCLE_S
     config, sheds, failure = draw_config(seed, overrides), [], ""
     with contextlib.ExitStack() as stack:
@@ -146,10 +146,10 @@ def print_harms(outcome, every_shed):
 
 
 def run_trials(given, without):
-    """The outcome of each seed, in order."""
+    """The outcome of each seed, in order. `without` lists the protections that are taken out."""
     seeds = itertools.count(given.first_seed)
     if without:
-        seeds = (seed for seed in seeds if has_one_of(PROTECTIONS[without].kinds, seed))
+        seeds = (seed for seed in seeds if has_one_of(PROTECTIONS[without[0]].kinds, seed))
     run = partial(trial, overrides=parse_overrides(given.set), without=without, out=given.out)
     with ProcessPoolExecutor(given.workers) as pool:
         each = pool.map if given.workers > 1 else map
@@ -163,14 +163,21 @@ def has_one_of(names, seed):
 def print_each_removal(given):
     print("| Taken out | Trials | Trials with harm | Harms | Worst excess, °C |")
     print("|---|---|---|---|---|")
-    for name in PROTECTIONS:
-        trials = [[s for s in one.sheds if s.is_harm] for one in run_trials(given, name)]
-        harms_c = [shed.excess_c for harms in trials for shed in harms]
-        print(
-            f"| {name:14} | {len(trials)} | {sum(map(bool, trials)):3} | {len(harms_c):3} "
-            f"| {max(harms_c, default=0):.2f} |",
-            flush=True,
-        )
+    for name, removal in PROTECTIONS.items():
+        if not print_removal(given, [name]) and removal.backup:
+            print_removal(given, [name, removal.backup])
+
+
+def print_removal(given, without):
+    """Say whether there was harm."""
+    trials = [[s for s in one.sheds if s.is_harm] for one in run_trials(given, without)]
+    harms_c = [shed.excess_c for harms in trials for shed in harms]
+    print(
+        f"| {' and '.join(without):26} | {len(trials)} | {sum(map(bool, trials)):3} "
+        f"| {len(harms_c):3} | {max(harms_c, default=0):.2f} |",
+        flush=True,
+    )
+    return bool(harms_c)
 
 
 def main():
@@ -178,11 +185,13 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--trials", type=int, default=1000, help="with 1, every shed is listed")
     parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--without", choices=[*PROTECTIONS, "each"], help="take a protection out")
+    parser.add_argument(
+        "--without", nargs="+", default=[], choices=[*PROTECTIONS, "each"], help="take these out"
+    )
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--out", help="keep the records in this folder")
     given = parser.parse_args()
-    if given.without == "each":
+    if "each" in given.without:
         return print_each_removal(given)
     outcomes = []
     for outcome in run_trials(given, given.without):

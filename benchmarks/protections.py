@@ -14,6 +14,8 @@ class Removal:
     """Config keys, as for --set."""
     patches: dict = field(default_factory=dict)
     """What to put in the place of each name under `coldloop.control`, as `mock.patch` does."""
+    backup: str = ""
+    """Another protection, which can stand in for this one if the hazard is small."""
 
 
 def nothing(*_, **__):
@@ -34,22 +36,29 @@ def reserve_for_lease_only(guard, delay_s):
 
 
 NO_DOUBTS = {"observer.why_unexplained": lambda *_: ""}
-ORDINARY = ("plain", "coarse", "on-change", "turned-off")
+EMPTY = ("empty", "delayed")
 
 PROTECTIONS = {
     "margins": Removal(
-        ORDINARY,
+        EMPTY,
         overrides={"guard.sensor_error_c": 0},
         patches={"history.CAUTIOUS_SHARE": 1.0, "bound.CAUTIOUS_SHARE": 1.0},
+        backup="lag",
     ),
     "lease-time": Removal(
-        ORDINARY, patches={"limits.GuardSettings.reserve_s": lambda _, delay_s: delay_s}
+        EMPTY,
+        patches={"limits.GuardSettings.reserve_s": lambda _, delay_s: delay_s},
+        backup="margins",
     ),
     "declared-delay": Removal(
-        ("delayed",), patches={"limits.GuardSettings.reserve_s": reserve_for_lease_only}
+        ("delayed",),
+        patches={"limits.GuardSettings.reserve_s": reserve_for_lease_only},
+        backup="margins",
     ),
     "measured-delay": Removal(
-        ("long-delay",), patches={"tracker.Tracker._note_restart_delay": nothing}
+        ("long-delay",),
+        patches={"interruption.Interruption._note_restart_delay": nothing},
+        backup="margins",
     ),
     "lag": Removal(("lagging",), patches={"history.fit_swing": swing_as_read}),
     "defrosts": Removal(
@@ -59,10 +68,13 @@ PROTECTIONS = {
         ("power-up-defrost",),
         patches={"cooling.CoolingWatch.add_temperature": take_cooling_on_trust},
     ),
-    "doubts": Removal(("modulating", "swapped", "two-compressors"), patches=NO_DOUBTS),
+    "doubts": Removal(
+        ("modulating", "swapped", "two-compressors"), patches=NO_DOUBTS, backup="blind-caps"
+    ),
     "blind-caps": Removal(
         ("modulating", "turned-off-blind", "two-speed"),
         patches={"guard.Guard._blind_cap_s": lambda *_: math.inf},
+        backup="doubts",
     ),
     "ceiling": Removal(("failed",), overrides={"guard.ceiling_c": 40}),
     "shared-limit": Removal(("freezer",), overrides={"guard.most_above_thermostat_c": 10}),

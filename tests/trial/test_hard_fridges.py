@@ -15,6 +15,7 @@ OBSERVED_S = 8 * 3600
 BLIND = {"thermometer": {"present": False}}
 HEATER = {"every_s": 4 * 3600, "first_s": 1800, "for_s": 900, "heater_w": 220, "heat_share": 0.05}
 CLEANING = {"event": [{"what": "turned_off", "at_s": 3 * 3600, "for_s": 4 * 3600}]}
+BRIEF = {"guard.brief_first_shed": True}
 ROOM = {"restart_delay_s": 30, "true_restart_delay_s": 20}
 
 
@@ -33,6 +34,7 @@ def sheds_and_warnings(tmp_path, monkeypatch):
             "script.settle_s": 0,
             "periods.cycle_s": 10,
             "periods.meter_s": 10,
+            "guard.brief_first_shed": False,
             "guard.frequency_stale_s": 25,
             "guard.frequency_frozen_s": 60,
         }
@@ -62,6 +64,11 @@ def sheds_and_warnings(tmp_path, monkeypatch):
             ROOM | {"cabinet": "freezer-room", "limit_c": -12, "thermometer": {"period_s": 15}},
             id="on periods of three minutes",
         ),
+        pytest.param(
+            ROOM | {"cabinet": "chiller-room", "limit_c": 14, "thermometer": {"period_s": 15}},
+            id="on periods under two minutes",
+        ),
+        pytest.param({"air_j_per_k": 9000, "food_j_per_k": 500}, id="empty"),
     ],
 )
 def test_it_is_shed_and_comes_to_no_harm(sheds_and_warnings, kind):
@@ -92,6 +99,7 @@ def test_it_is_shed_and_comes_to_no_harm(sheds_and_warnings, kind):
             },
             "two compressors",
         ),
+        ({"thermometer": {"lag_s": 400}, "limit_c": 8}, "a quicker thermometer"),
         (ROOM | {"cabinet": "chiller-room", "limit_c": 8}, "even when coldest it has less time"),
     ],
 )
@@ -151,3 +159,18 @@ def test_the_unseen_freezer_of_a_fridge_freezer_stays_frozen(sheds_and_warnings)
     sheds, _ = sheds_and_warnings({"power_w": 140, "second": {"cabinet": "freezer"}})
     assert sheds
     assert not any(shed.excess_c for shed in sheds)
+
+
+def test_a_first_shed_is_brief_and_late_in_an_on_period(sheds_and_warnings):
+    kind = {"air_j_per_k": 9000, "limit_c": 10}
+    (first, *later), _ = sheds_and_warnings(kind, BRIEF)
+    (unchecked, *_), _ = sheds_and_warnings(kind)
+    assert first.off_for_s < 150 < 600 < min(unchecked.off_for_s, later[0].off_for_s)
+    assert first.start_s > unchecked.start_s
+
+
+def test_a_brief_first_shed_leaves_room_for_a_defrost_at_power_up(sheds_and_warnings):
+    kind = {"defrost": {"at_power_up": True, "for_s": 900, "heater_w": 150, "heat_share": 0.1}}
+    (brief, *_), _ = sheds_and_warnings(kind, BRIEF)
+    (unchecked, *_), _ = sheds_and_warnings(kind)
+    assert brief.excess_c == 0 < unchecked.excess_c

@@ -101,7 +101,7 @@ class TrialController:
         fridges = self.observer.view(time_s)
         active, stopping = phase is Phase.CONTROL, phase is Phase.STOP
         barred = self.meter.problem(time_s) if active else f"the trial is in its {phase} phase"
-        standing = self.guard.review(time_s, fridges, barred, stopping)
+        standing = self.guard.review(time_s, fridges, self.observer.is_untried, barred, stopping)
         request = self._request
         fresh = request is not None and time_s - request.time_s <= self._limits.request_stale_s
         snapshot = Snapshot(

@@ -36,10 +36,15 @@ def why_no_time(history: History, limit_c: float, delay_s: float, guard: GuardSe
     """The reason and the remedy, if a fridge is too quick to warm for even the shortest shed."""
     reserve_s = guard.reserve_s(delay_s)
     if history.has_thermometer:
-        warming_c_per_s = (history.upper_c - history.lower_c) / history.usual_off_s
+        band_c = history.upper_c - history.lower_c
+        warming_c_per_s = band_c / history.usual_off_s
+        # It is shed only while it runs, and a slow thermometer shows little of that cooling.
+        coldest_read_c = history.lower_c + band_c * min(history.lag_s / history.usual_on_s, 0.5)
         margin_s = max(guard.sensor_error_c / warming_c_per_s, (1 / CAUTIOUS_SHARE - 1) * reserve_s)
-        has_s = (limit_c - history.lower_c) / warming_c_per_s - margin_s - history.lag_s
+        has_s = (limit_c - coldest_read_c) / warming_c_per_s - margin_s - history.lag_s
         remedy = "a higher limit_c"
+        if history.lag_s > history.usual_on_s / 2:
+            remedy += " or a quicker thermometer"
     else:
         has_s = guard.blind_share * history.usual_off_s
         remedy = "a thermometer"

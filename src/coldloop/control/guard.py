@@ -15,6 +15,9 @@ from coldloop.control.site import CONFIRMED
 from coldloop.control.snapshot import Action, Decision, Fridges
 
 _HOUR_S = 3600.0
+_COLD_AFTER = 0.6
+"""A first shed waits for this share of the usual on period. Much later, the thermostat might be
+satisfied during the shed, and no restart delay would show."""
 
 
 class Verdict(StrEnum):
@@ -79,17 +82,19 @@ class Guard:
         self._end(fridge, reason)
 
     def review(
-        self, time_s: float, fridges: Fridges, barred: str | None, stopping: bool = False
+        self, time_s: float, fridges: Fridges, is_untried: Flags, barred: str | None, stopping: bool
     ) -> Standing:
         """Restore what must be restored, and say what the policy may do.
 
-        `barred` is the reason why nothing may be shed now, if there is one.
+        `is_untried` marks the fridges whose shed must be brief. `barred` is the reason why nothing
+        may be shed now, if there is one.
         """
         limits = self._limits
         spare_s = fridges.safe_time_s - limits.reserve_s(fridges.restart_delay_s)
         if self._blind.any():
             spare_s = np.where(self._blind, np.minimum(spare_s, self._blind_cap_s(time_s)), spare_s)
         self._time_s, self._fridges, self._barred, self._spare_s = time_s, fridges, barred, spare_s
+        self._is_untried = is_untried
 
         held, shed, off, rested = np.zeros((4, len(spare_s)), dtype=bool)
         for fridge, lease in self.leases.items():
@@ -106,7 +111,10 @@ class Guard:
         )
         self._has_time = ~fridges.reckoned & (spare_s > limits.least_spare_s)
         self._can_shed = self._ran_enough & self._has_time & fridges.trusted
-        self._can_shed &= ~(held | self.excluded | bool(barred))
+        self._not_cold_yet = is_untried & (
+            fridges.running_for_s < _COLD_AFTER * fridges.usual_run_s
+        )
+        self._can_shed &= ~(held | self.excluded | self._not_cold_yet | bool(barred))
         self._too_cold = fridges.temperature_c <= fridges.floor_c + limits.sensor_error_c
         for fridge in np.flatnonzero(self._too_cold & self._can_shed).tolist():
             self._shed(fridge, "it is at its lower limit", by_policy=False)
@@ -122,7 +130,7 @@ class Guard:
             self._blind_shed_s[fridge] -= lasted_s
         left_of_hour_s = limits.blind_hour_share * _HOUR_S - self._blind_shed_s
         longest_s: Floats = np.minimum(limits.blind_longest_s, left_of_hour_s)
-        return longest_s - limits.lease_s - limits.command_timeout_s
+        return longest_s - limits.reserve_s(0.0)
 
     def _review_lease(self, fridge: int, lease: Lease, stopping: bool) -> None:
         urgent = None
@@ -143,6 +151,8 @@ class Guard:
             self._end(fridge, "the operator excluded it")
         elif lease.lapsed:
             self._end(fridge, "its plug did not confirm or keep the OFF")
+        elif self._is_untried[fridge] and self._rested(lease):
+            self._end(fridge, "its first shed is kept brief")
 
     def rule(self, decisions: Iterable[Decision]) -> None:
         for index, action, reason in decisions:
@@ -178,6 +188,8 @@ class Guard:
             return self._fridges.unexplained[fridge]
         if not self._ran_enough[fridge]:
             return "it has not run for its minimum on time"
+        if self._not_cold_yet[fridge]:
+            return "its first shed waits until it has cooled"
         if math.isnan(self._spare_s[fridge]):
             return "its OFF time is unknown"
         return "it is too near its limit"

@@ -32,6 +32,12 @@ class GuardSettings(Settings):
     """The longest that a fridge with no thermometer is without power, whatever it has shown."""
     blind_hour_share: Annotated[float, Field(ge=0, le=0.75)] = 0.35
     """The share of any hour for which it may be without power."""
+    brief_first_shed: bool = False
+    """A fridge's very first shed waits until it has cooled, and lasts only `min_off_s`.
+
+    It then has room for what nobody can foresee: a defrost at power-up, or a restart delay
+    that is longer than declared.
+    """
     min_on_s: NonNegative = 120.0
     """A compressor runs at least this long before it is shed."""
     min_off_s: NonNegative = 180.0

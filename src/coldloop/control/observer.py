@@ -11,6 +11,7 @@ import numpy as np
 from coldloop.arrays import Floats
 from coldloop.control import bound
 from coldloop.control.doubts import why_no_time, why_unexplained
+from coldloop.control.interruption import DELAY_TOLERANCE_S
 from coldloop.control.learnt import Learnt
 from coldloop.control.limits import GuardSettings
 from coldloop.control.model import predict_off_time_s
@@ -20,8 +21,6 @@ from coldloop.control.snapshot import Fridges
 from coldloop.control.tracker import MakeModel, Tracker
 from coldloop.devices import Quantity
 
-DELAY_TOLERANCE_S = 45.0
-"""A restart that seems this much later than declared may only have been reported late."""
 _REVIEW_EVERY_S = 600.0
 
 
@@ -58,6 +57,8 @@ class Observer:
         count = len(specs)
         self.trackers = [Tracker(spec, make_model, learnt.get(spec.name)) for spec in specs]
         self.blind = np.array([spec.thermometer is None for spec in specs], dtype=bool)
+        self.is_untried = np.zeros(count, dtype=bool)
+        """The fridges whose next shed must be brief, because it is their first."""
         self.warnings: dict[int, tuple[str, ...]] = {}
         """What the operator should know of each fridge reviewed since this was cleared."""
         self._specs, self._limits = specs, limits
@@ -127,6 +128,8 @@ class Observer:
         spec, tracker = self._specs[fridge], self.trackers[fridge]
         history = tracker.history
         self._threshold_w[fridge] = tracker.cycles.threshold_w
+        if self._limits.brief_first_shed and spec.live:
+            self.is_untried[fridge] = not history.learnt.has_restarted
         warnings = []
         if history.has_thermometer:
             limits = service_limits(spec, history.upper_c, self._limits)

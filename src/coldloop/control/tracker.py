@@ -10,6 +10,7 @@ from coldloop.control.cycles import LONGEST_GAP_S, PLAUSIBLE_W, CycleDetector, i
 from coldloop.control.defrosts import SHORTEST_DEFROST_S
 from coldloop.control.envelope import Envelope
 from coldloop.control.history import History
+from coldloop.control.interruption import Interruption
 from coldloop.control.learnt import Learnt
 from coldloop.control.model import OffTimeModel
 from coldloop.control.site import FridgeSpec
@@ -24,8 +25,6 @@ _UNUSUAL_POWER = 1.25
 """With this many times the compressor's usual power, warming air means a heater, not warm food."""
 _POWER_UP_HEATER = 1.4
 """After a restore, this many times that power means a heater, unless the fridge is seen to cool."""
-LONGEST_RESTART_DELAY_S = 2700.0
-"""A compressor that seems to wait longer has been turned off, or its plug's reading is stuck."""
 
 MakeModel = Callable[[History], OffTimeModel]
 
@@ -54,16 +53,8 @@ class Tracker:
         self.door_is_open = False
         self.watched_since_s = math.inf
         self._declared_delay_s = spec.restart_delay_s
-        self._last_off_s = -math.inf
-        self._relay_open = False
-        self._open_since_s = math.inf
+        self._interruption = Interruption(self.history, spec.restart_delay_s)
         self._frozen_w = math.nan
-        self._interfered = False
-        """From an OFF until the compressor next starts, its thermostat is not in charge."""
-        self._was_calling = False
-        """Whether the compressor ran as the OFF went out, and so will want to start again."""
-        self._restored_s: float | None = None
-        """When power returned, until the compressor has started."""
         self._states: dict[Quantity, tuple[float, bool]] = {}
         self._noted_heater_s = math.inf
 
@@ -84,7 +75,7 @@ class Tracker:
     @property
     def has_yet_to_cool(self) -> bool:
         """Whether it has its power back, and has not been seen to cool since."""
-        return self.cooling.is_awaited and not self._relay_open
+        return self.cooling.is_awaited and not self._interruption.relay_may_be_open
 
     @property
     def reports_compressor(self) -> bool:
@@ -102,37 +93,18 @@ class Tracker:
 
     def expect_relay_open(self, time_s: float) -> None:
         """An OFF went out at this time, or the relay was found open."""
-        self._last_off_s = time_s
-        if not self._relay_open:
+        if not self._interruption.relay_may_be_open:
             self.cooling.expect(time_s + SLOWEST_REPORT_S)
-        if not self._interfered:
-            self._was_calling = self.cycles.is_drawing and not self._may_be_about_to_stop()
-        self._relay_open = self._interfered = True
+        self._interruption.cut(time_s, self.cycles.is_drawing, self.power_at_s)
         self.cycles.unsettle()
-        self._restored_s = None
         self._distrust_period()
-
-    def _may_be_about_to_stop(self) -> bool:
-        history = self.history
-        if history.natural and self.power_at_s - history.start_s > 0.7 * history.usual_on_s:
-            return True
-        return self._is_nearly_cold()
-
-    def _is_nearly_cold(self) -> bool:
-        history = self.history
-        nearly_cold_c = history.lower_c + (history.upper_c - history.lower_c) / 4
-        return history.thermometer.temperature_c < nearly_cold_c + history.thermometer.coarseness_c
 
     def add_relay(self, time_s: float, on: bool) -> None:
         if not on:
             self.expect_relay_open(time_s)
-            self._open_since_s = min(self._open_since_s, time_s)
-            return
-        if math.isfinite(self._open_since_s):
-            self._restored_s = time_s
-        if self._relay_open:
+        elif self._interruption.relay_may_be_open:
             self.cooling.is_awaited = True
-        self._relay_open, self._open_since_s = False, math.inf
+        self._interruption.add_relay(time_s, on)
 
     def add_state(self, time_s: float, quantity: Quantity, value: float) -> None:
         """Take the state of the compressor, the defrost or the door."""
@@ -155,8 +127,7 @@ class Tracker:
             self.envelope.add_temperature(time_s, temperature_c)
             self.model.add_temperature(time_s, temperature_c)
             self._watch_cooling(time_s, temperature_c)
-            if self._was_calling and self._is_nearly_cold():
-                self._was_calling = False  # its evaporator cooled on, and satisfied the thermostat
+            self._interruption.note_temperature()
 
     def _watch_cooling(self, time_s: float, temperature_c: float) -> None:
         cycles, cooling = self.cycles, self.cooling
@@ -164,7 +135,7 @@ class Tracker:
         is_suspect = cooling.is_awaited or self.power_w > _UNUSUAL_POWER * cycles.running_w
         if cooling.is_awaited and time_s - self.power_at_s > SLOWEST_REPORT_S:
             # Its power is unknown, but a fridge that is this warm should be cooling by now.
-            since_s = self._last_off_s + SLOWEST_REPORT_S + self._declared_delay_s
+            since_s = self._interruption.last_off_s + SLOWEST_REPORT_S + self._declared_delay_s
             is_suspect = temperature_c > self.history.upper_c
         cooling.add_temperature(time_s, temperature_c, since_s)
         if is_suspect and cooling.is_heating:
@@ -182,8 +153,8 @@ class Tracker:
             self._distrust_period()
         was_drawing = cycles.is_drawing
         reported = self._reported_running(time_s) if self._states else None
-        change = cycles.update(time_s, power_w, not self._interfered, reported)
-        if not (self._interfered or self._states or self.cooling.is_awaited):
+        change = cycles.update(time_s, power_w, not self._interruption.is_under_way, reported)
+        if not (self._interruption.is_under_way or self._states or self.cooling.is_awaited):
             cycles.settle()
         if cycles.is_drawing != was_drawing:
             self.envelope.turn(time_s, cooling=cycles.is_drawing)
@@ -202,7 +173,7 @@ class Tracker:
         return has_changed
 
     def _believe_power(self, time_s: float, power_w: float) -> bool:
-        must_be_off = time_s > self._open_since_s + SLOWEST_REPORT_S
+        must_be_off = time_s > self._interruption.open_since_s + SLOWEST_REPORT_S
         if must_be_off and is_running(power_w, self.cycles.threshold_w):
             self._frozen_w = power_w  # the reading is frozen, or else the relay has welded
         elif power_w != self._frozen_w:
@@ -226,14 +197,14 @@ class Tracker:
         return True
 
     def _begin_defrost(self, time_s: float) -> None:
-        after_restore = self._restored_s is not None or self.cooling.is_awaited
+        after_restore = self._interruption.restored_s is not None or self.cooling.is_awaited
         self.history.begin_defrost(time_s, after_restore)
         self._distrust_period()
 
     def _begin_period(self, time_s: float, running: bool, timed: bool) -> None:
         is_heating = math.isfinite(self.cycles.heating_since_s)
         is_defrosting = self._states.get(Quantity.DEFROST, (0.0, False))[1]
-        natural = timed and not (self._interfered or is_heating or is_defrosting)
+        natural = timed and not (self._interruption.is_under_way or is_heating or is_defrosting)
         self.history.begin_period(time_s, running, natural)
         self.envelope.begin_period(time_s, running, natural)
         self.model.begin_period(time_s, running, natural)
@@ -241,18 +212,7 @@ class Tracker:
             self.cooling.is_awaited = False
         if self.history.defrosts.is_recovering:
             self.model.distrust_period()
-        if not running and self._restored_s is not None and time_s > self._restored_s:
-            self._was_calling = False  # it ran on through a short shed, so no delay will show
-        if running and not self._relay_open:
-            is_delay = self._was_calling and timed and not self.history.defrosts.is_recovering
-            if self._restored_s is not None and is_delay:
-                self._note_restart_delay(time_s - self._restored_s)
-            self._interfered, self._restored_s = False, None
-
-    def _note_restart_delay(self, delay_s: float) -> None:
-        learnt = self.history.learnt
-        if learnt.restart_delay_s < delay_s <= LONGEST_RESTART_DELAY_S:
-            learnt.restart_delay_s = delay_s
+        self._interruption.begin_period(time_s, running, timed)
 
     def _distrust_period(self) -> None:
         self.history.distrust_period()

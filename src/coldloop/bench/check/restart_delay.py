@@ -7,9 +7,8 @@ from coldloop.bench.check.finding import Finding
 from coldloop.bench.devices import Sample
 from coldloop.bench.operator import Operator
 from coldloop.control.cycles import HEATER_TIMES, SHORTEST_RUN_S, is_running
-from coldloop.control.observer import DELAY_TOLERANCE_S
+from coldloop.control.interruption import DELAY_TOLERANCE_S, LONGEST_RESTART_DELAY_S
 from coldloop.control.site import FridgeSpec
-from coldloop.control.tracker import LONGEST_RESTART_DELAY_S
 from coldloop.devices import Clock
 
 NOT_SEEN_TO_STOP = (

@@ -1,0 +1,79 @@
+"""One fridge's loss of power, from the OFF until its compressor starts again."""
+
+import math
+
+from coldloop.control.history import History
+
+LONGEST_RESTART_DELAY_S = 2700.0
+"""A compressor that seems to wait longer has been turned off, or its plug's reading is stuck."""
+DELAY_TOLERANCE_S = 45.0
+"""A restart that seems this much later than declared may only have been reported late."""
+_NEAR_THE_END = 0.7
+"""After this share of its usual on period, a compressor may stop at any moment."""
+
+
+class Interruption:
+    """Follows the relay, and measures how long the compressor waits after a restore."""
+
+    def __init__(self, history: History, declared_delay_s: float) -> None:
+        self._history, self._declared_delay_s = history, declared_delay_s
+        self.is_under_way = False
+        """From an OFF until the compressor next starts, its thermostat is not in charge."""
+        self.relay_may_be_open = False
+        self.last_off_s = -math.inf
+        """When the latest OFF went out."""
+        self.open_since_s = math.inf
+        """When the relay was first reported open; infinite while it is closed."""
+        self.restored_s: float | None = None
+        """When power returned, until the compressor has started."""
+        self._was_calling = False
+        """Whether the compressor ran as the OFF went out, and so will want to start again."""
+
+    def cut(self, time_s: float, is_drawing: bool, power_at_s: float) -> None:
+        """An OFF went out, or the relay was found open. The last power was read at `power_at_s`."""
+        history = self._history
+        if not self.is_under_way:
+            is_late = power_at_s - history.start_s > _NEAR_THE_END * history.usual_on_s
+            may_stop = (history.natural and is_late) or self._is_nearly_cold()
+            self._was_calling = is_drawing and not may_stop
+        self.relay_may_be_open = self.is_under_way = True
+        self.last_off_s, self.restored_s = time_s, None
+
+    def add_relay(self, time_s: float, on: bool) -> None:
+        if not on:
+            self.open_since_s = min(self.open_since_s, time_s)
+            return
+        if math.isfinite(self.open_since_s):
+            self.restored_s = time_s
+        self.relay_may_be_open, self.open_since_s = False, math.inf
+
+    def note_temperature(self) -> None:
+        if self._was_calling and self._is_nearly_cold():
+            self._was_calling = False  # its evaporator cooled on, and satisfied the thermostat
+
+    def begin_period(self, time_s: float, running: bool, timed: bool) -> None:
+        if not running and self.restored_s is not None and time_s > self.restored_s:
+            self._was_calling = False  # it ran on through a short shed, so no delay will show
+        if running and not self.relay_may_be_open:
+            if self.restored_s is not None and timed:
+                self._note_restart(time_s - self.restored_s)
+            self.is_under_way, self.restored_s = False, None
+
+    def _note_restart(self, after_s: float) -> None:
+        """A late start says nothing of the delay if the thermostat may have been satisfied."""
+        learnt, is_defrosting = self._history.learnt, self._history.defrosts.is_recovering
+        if self._was_calling and not is_defrosting:
+            self._note_restart_delay(after_s)
+        longest_s = max(self._declared_delay_s, learnt.restart_delay_s) + DELAY_TOLERANCE_S
+        if after_s <= longest_s or learnt.defrosts_at_power_up:
+            learnt.has_restarted = True
+
+    def _note_restart_delay(self, delay_s: float) -> None:
+        learnt = self._history.learnt
+        if learnt.restart_delay_s < delay_s <= LONGEST_RESTART_DELAY_S:
+            learnt.restart_delay_s = delay_s
+
+    def _is_nearly_cold(self) -> bool:
+        history = self._history
+        nearly_cold_c = history.lower_c + (history.upper_c - history.lower_c) / 4
+        return history.thermometer.temperature_c < nearly_cold_c + history.thermometer.coarseness_c
