@@ -66,7 +66,7 @@ class VillasDriver(Driver):
                 for name, device in self.devices.items():
                     time_s = self.clock.now()
                     if time_s >= due_s[name] and self._report(name, is_new):
-                        # On the period's beat, unless samples have been missing.
+                        # Keep to the period, but do not make up for missed readings.
                         due_s[name] = max(due_s[name] + device.period_s, time_s)
 
     def _report(self, name: str, has_new_sample: bool) -> bool:
