@@ -1,5 +1,8 @@
 """Load emulation: a battery draws what the fridges report, wherever they really are."""
 
+SUPPORT_GAUGE = "battery_support_w"
+"""What the policy asks of the battery. Only a run whose policy uses the battery has this gauge."""
+
 
 class LoadEmulation:
     """The battery's set-point is the fridges' power plus a base load.

@@ -1,11 +1,12 @@
 """The set-points of a trial's battery and dump load."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
 
 from coldloop.control.controller import Phase, TrialController
-from coldloop.control.emulation import LoadEmulation
+from coldloop.control.emulation import SUPPORT_GAUGE, LoadEmulation
 from coldloop.control.site import BATTERY
 from coldloop.devices import Role
 from coldloop.site.build import Site
@@ -15,7 +16,10 @@ from coldloop.trial.script import Script
 
 
 class Loads:
-    """The battery draws what the fridges report, and the dump load follows the script."""
+    """The battery draws what the fridges report, and the dump load follows the script.
+
+    A policy may ask the battery for support, and it then draws that much less.
+    """
 
     def __init__(
         self, config: TrialConfig, site: Site, controller: TrialController, script: Script
@@ -25,6 +29,7 @@ class Loads:
         self._controller, self._script = controller, script
         self._listed = {device.name for device in (*site.real, *site.models)}
         self._emulation = LoadEmulation(config.grid.battery_w)
+        self._is_supporting = controller.policy.battery_support_w() is not None
 
     def drive(
         self, time_s: float, dispatcher: Dispatcher, linked: Collection[str]
@@ -39,10 +44,7 @@ class Loads:
             if load not in linked:
                 continue
             if load == BATTERY:
-                balancing = self._script.phase is not Phase.CONTROL
-                power_w = self._emulation.set_point_w(gauges["fridges_w"], balancing)
-                power_w = min(max(power_w, 0.0), config.grid.battery_max_w)
-                gauges["base_load_w"] = self._emulation.base_w
+                power_w = self._battery_w(gauges)
             else:
                 power_w = self._script.dump_load_w(time_s)
             gauges[f"{load}_set_point_w"] = power_w
@@ -51,3 +53,20 @@ class Loads:
                 # The meter may be simulated, and must then feel this load.
                 lab.set_power(load, dispatcher.confirmed_w[load])
         return gauges
+
+    def _battery_w(self, gauges: dict[str, float]) -> float:
+        """The battery's set-point. Its parts are added to `gauges`."""
+        config, in_control = self._config, self._script.phase is Phase.CONTROL
+        if self._is_supporting and not config.script.island:
+            # The fridges are on the same mains as the battery, which would count them twice.
+            power_w = config.grid.battery_w
+        else:
+            power_w = self._emulation.set_point_w(gauges["fridges_w"], balancing=not in_control)
+            gauges["base_load_w"] = self._emulation.base_w
+        if self._is_supporting:
+            support_w = (self._controller.policy.battery_support_w() or 0.0) if in_control else 0.0
+            if not math.isfinite(support_w):
+                raise ValueError(f"the policy asked the battery for {support_w} W")
+            gauges[SUPPORT_GAUGE] = support_w
+            power_w -= support_w
+        return min(max(power_w, 0.0), config.grid.battery_max_w)
