@@ -12,6 +12,7 @@ from pathlib import Path
 from coldloop.bench.operator import Operator
 from coldloop.fleet.config import load_study
 from coldloop.qualification.bench import BenchUnit
+from coldloop.qualification.conditions import with_safety
 from coldloop.qualification.products import PRODUCTS
 from coldloop.qualification.rule import Product
 from coldloop.qualification.search import search
@@ -35,6 +36,7 @@ CONFIG_OF_POLICY = {
     "reserve": "reserve",
     "tindemans": "decentralised",
     "vrettos": "decentralised",
+    "frequency-reserve": "fast-bench",
 }
 
 
@@ -50,9 +52,8 @@ def on_fleet(controller: str, product: Product) -> str:
     return cell(search(unit, None, 1.0, lambda text: None)[1], unit.fridges)
 
 
-def on_bench(policy: str, product: Product) -> str:
+def play_until_a_miss(config: TrialConfig, product: Product) -> tuple[Judgement, BenchUnit]:
     """Only as far as the first test that fails, since each is a whole trial."""
-    config = load_config(TrialConfig, CONFIG_OF_POLICY[policy], {"policy.name": policy})
     unit, traces = BenchUnit(product, config, None, False, Operator()), []
     with tempfile.TemporaryDirectory() as folder:
         unit.out = Path(folder)
@@ -61,8 +62,13 @@ def on_bench(policy: str, product: Product) -> str:
             verdict = judge(product, find_tests(product, traces))
             if not verdict.capacity_w:
                 break
-    unsafe = any(result.violations for result in unit.results)
-    return cell(verdict, unit.fridges) + ", with violations" * unsafe
+    return with_safety(verdict, unit.results), unit
+
+
+def on_bench(policy: str, product: Product) -> str:
+    config = load_config(TrialConfig, CONFIG_OF_POLICY[policy], {"policy.name": policy})
+    verdict, unit = play_until_a_miss(config, product)
+    return cell(verdict, unit.fridges)
 
 
 def table(kind: str, names: Iterable[str], test: Callable[[str, Product], str]) -> None:

@@ -82,7 +82,7 @@ def test_a_log_is_judged_for_what_it_holds(cli, tmp_path):
         "qualify", "ramp.csv", "--product", STATIC.name, "--capacity", 1000, "--json", status=1
     )
     rows = {row["name"]: row for row in result.json["requirements"]}
-    assert [name for name, row in rows.items() if not row["passed"]] == ["R11"]
+    assert [name for name, row in rows.items() if not row["passed"]] == ["R11", "follows linearity"]
     assert rows["R11"]["value"] is None
     assert rows["R3"]["value"] == pytest.approx(6.67, abs=0.03)
     assert (result.json["capacity_w"], result.json["limited_by"]) == (0, "R11")

@@ -78,8 +78,12 @@ def rebounding(share, for_s):
     ("product", "unit", "missed"),
     [
         (N, lambda called: np.round(called * 2) / 2, {"R11"}),
-        (N, lambda called: np.maximum(called, 0.9 * called), {"R1 down", "R11", "R12 down"}),
-        (N, fading(1500, 0.7), {"R1 down", "R12 down"}),
+        (
+            N,
+            lambda called: np.maximum(called, 0.9 * called),
+            {"R1 down", "R11", "R12 down", "2 h down"},
+        ),
+        (N, fading(1500, 0.8), {"R1 down", "R12 down", "2 h up", "2 h down"}),
         (D, lambda called: np.round(called * 3) / 3, {"R11"}),
         (STATIC, static(), set()),
         (STATIC, instant, {"R6 wait", "R7 10 s", "R7 1 s"}),
@@ -87,20 +91,24 @@ def rebounding(share, for_s):
         (STATIC, static(release_s=30), {"R7 10 s"}),
         (STATIC, static(release_s=1100), {"R6 end", "R6 ready"}),
         (STATIC, then(static(), delay(3)), {"R5 start"}),
-        (STATIC, then(np.ceil, static()), {"R11"}),
+        (STATIC, then(np.ceil, static()), {"R11", "follows linearity"}),
         (STATIC, then(static(), fading(1850, 0.9)), {"R6 wait", "R6 ready"}),
         (FFR, delay(1.2), set()),
-        (FFR, delay(1.5), {"speed", "support", "ready"}),
-        (FFR, lambda called: 1.3 * called, {"over-delivery"}),
+        (FFR, delay(1.5), {"speed", "support", "ready", "support again"}),
+        (
+            FFR,
+            lambda called: 1.3 * called,
+            {"over-delivery", "over-delivery again", "follows events"},
+        ),
         (FFR, rebounding(0.3, 5), {"recovery"}),
-        (FFR, fading(10, 0), {"support", "ready"}),
+        (FFR, fading(10, 0), {"support", "ready", "support again"}),
         (CONTINENTAL, delay(10), set()),
         (CONTINENTAL, delay(20), {"ramp up", "ramp down"}),
-        (CONTINENTAL, fading(600, 0.5), {"endurance up", "endurance down"}),
+        (CONTINENTAL, fading(600, 0.8), {"endurance up", "endurance down"}),
         (CONTINENTAL, lambda c: c * (abs(c) > 0.11), {"deadband up", "deadband down"}),
         (PJM, delay(10), set()),
-        (PJM, delay(120), {"score", "precision"}),
-        (PJM, lambda called: 0.5 * called, {"precision"}),
+        (PJM, delay(120), {"score", "precision", "follows regulation"}),
+        (PJM, lambda called: 0.5 * called, {"precision", "follows regulation"}),
     ],
 )
 def test_a_unit_misses_exactly_the_rules_that_it_breaks(product, unit, missed):
@@ -129,7 +137,7 @@ def test_the_largest_capacity_uses_the_allowed_under_delivery():
     result = verdict(D, instant, None)
     assert result.passed
     assert result.capacity_w == pytest.approx(CAPACITY_W / 0.95, rel=0.002)
-    assert failures(verdict(D, instant, 1.003 * result.capacity_w)) == {"R1", "R11", "R12"}
+    assert failures(verdict(D, instant, 1.003 * result.capacity_w)) == {"R1", "R11", "R12", "2 h"}
 
 
 def test_a_slow_unit_is_derated_but_only_so_far():

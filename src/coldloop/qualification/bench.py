@@ -5,7 +5,11 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
+
 from coldloop.bench.operator import Operator
+from coldloop.control.policies.activation import TERMS
+from coldloop.control.site import BATTERY
 from coldloop.devices import Quantity
 from coldloop.errors import ColdloopError, InputError
 from coldloop.metrics.trial import TrialResult
@@ -16,8 +20,8 @@ from coldloop.qualification.trace import NOMINAL_HZ, SAMPLE_S, Trace, instants
 from coldloop.qualification.unit import ProvidingUnit
 from coldloop.records.trial import RecordedTrial
 from coldloop.site import played
-from coldloop.site.build import build_site, real_fridges
-from coldloop.site.config import TrialConfig
+from coldloop.site.build import build_site, real_devices, real_fridges
+from coldloop.site.config import PolicySettings, TrialConfig
 from coldloop.trial.run import run_trial
 
 _USUAL_RATING_W = 100.0
@@ -25,6 +29,8 @@ _USUAL_OFFER = 0.1
 """Of the compressors' ratings: a fifth of the mean power, if they run half of the time."""
 _TAIL_S = 15.0
 """The signal outlasts the test, so that the end of control is no part of it."""
+_ANSWERS_FREQUENCY = "frequency-reserve"
+"""This policy does not look at a request, so it is told the product and the capacity."""
 
 
 def _unused_script_values(config: TrialConfig) -> list[str]:
@@ -33,6 +39,26 @@ def _unused_script_values(config: TrialConfig) -> list[str]:
     if not unused:
         return []
     return [f"Each test sets its own script, so these are not used: {', '.join(unused)}."]
+
+
+def _check_battery(config: TrialConfig, arm: bool) -> None:
+    """Refuse a bench on which the policy would not get the battery that it asks for."""
+    is_real = any(device.name == BATTERY for device in real_devices(config))
+    if config.grid.fridges == "direct":
+        raise InputError('the policy uses a battery, and grid.fridges = "direct" has none')
+    if real_fridges(config) and not is_real:
+        raise InputError("the policy uses a battery; with real fridges, give a real [battery]")
+    if is_real and not arm:
+        raise InputError("the policy uses the real battery, which moves only with --arm")
+
+
+def _policy_for(policy: PolicySettings, product: Product, asked_w: float) -> PolicySettings:
+    if policy.name != _ANSWERS_FREQUENCY:
+        return policy
+    table = getattr(policy, policy.name) | {"capacity_w": asked_w}
+    if product.name in TERMS:
+        table["product"] = product.name
+    return policy.model_copy(update={policy.name: table})
 
 
 class BenchUnit(ProvidingUnit):
@@ -49,14 +75,20 @@ class BenchUnit(ProvidingUnit):
         if real_fridges(config) and not arm:
             raise InputError("real fridges answer a test only if their plugs may move; add --arm")
         # The signal is open-loop, so the grid's own devices have no part in a test.
-        self._config = config = config.model_copy(
-            update=dict.fromkeys(("meter", "battery", "dump_load", "signal"))
-        )
+        unused = ["meter", "dump_load", "signal"]
+        self._uses_battery = config.policy.make(config.seed).battery_support_w() is not None
+        if not self._uses_battery:
+            unused.append("battery")
+        self._config = config = config.model_copy(update=dict.fromkeys(unused))
+        if self._uses_battery:
+            _check_battery(config, arm)
         self._logs = played.load_logs(
             config.logs.model_copy(update={"frequency": None, "request": None})
         )
         fridges = build_site(config, self._logs, arm).fridges
         rated_w = sum(fridge.rated_w or _USUAL_RATING_W for fridge in fridges)
+        if config.policy.name == _ANSWERS_FREQUENCY:
+            declared_w = declared_w or getattr(config.policy, _ANSWERS_FREQUENCY).get("capacity_w")
         super().__init__(product, len(fridges), [declared_w or _USUAL_OFFER * rated_w])
         self._arm, self._operator = arm, operator
         self._baseline_note = ""
@@ -81,7 +113,8 @@ class BenchUnit(ProvidingUnit):
             frequency=played.PlayedSignal(Quantity.FREQUENCY, played_s, frequency_hz + shift_hz),
             request=played.PlayedSignal(Quantity.REQUEST, played_s, request_w),
         )
-        config = config.model_copy(update={"script": script})
+        policy = _policy_for(config.policy, self.product, asked_w)
+        config = config.model_copy(update={"script": script, "policy": policy})
         result = run_trial(
             config, self.out, label=test.name, arm=self._arm, operator=self._operator, logs=logs
         )
@@ -98,9 +131,16 @@ class BenchUnit(ProvidingUnit):
             )
         recorded, self._baseline_note = run_trace(RecordedTrial(result.run_dir))
         at = (recorded.time_s.searchsorted(lead_in_s + time_s + 1e-6) - 1).clip(0)
-        power_w, baseline_w = recorded.power_w[at], recorded.baseline_w[at]
+        played_back = recorded.take(at)
+        if not np.isfinite(played_back.power_w + played_back.baseline_w).all():
+            raise ColdloopError(
+                f"{result.run_dir}: the battery's power or the policy's baseline is missing for "
+                f"part of the {test.name} test"
+            )
         start = recorded.start + timedelta(seconds=lead_in_s)
-        return Trace(time_s, frequency_hz, request_w, power_w, baseline_w, start)
+        return replace(
+            played_back, time_s=time_s, frequency_hz=frequency_hz, request_w=request_w, start=start
+        )
 
     def notes(self, asked_w: float) -> list[str]:
         config = self._config

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
 from coldloop.arrays import Floats
-from coldloop.control.site import METER, SIGNAL
+from coldloop.control.emulation import SUPPORT_GAUGE
+from coldloop.control.site import BATTERY, METER, SIGNAL
 from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.logs import LogSettings, Series, read_log
@@ -21,8 +22,14 @@ from coldloop.records.trial import RecordedTrial
 
 _LONGEST_BRIDGE_S = 2.0
 """A gap up to this long, or five samples, is bridged. No test is looked for across a longer one."""
+_LONGEST_INTERVAL_S = 60.0
+"""No test can be made out from samples that are further apart."""
 _BEFORE_S = 600.0
 _FLAT_BASELINE = "No baseline was recorded, so it is the mean power just before the signal moved."
+_READINGS_OF_THE_GRID = (
+    "SELECT time_s, device, quantity, value FROM readings "
+    "WHERE time_s >= ? AND device IN (?, ?, ?) ORDER BY time_s"
+)
 _APPLIED = re.compile(r"(?i)appl|inject|test|simul")
 
 
@@ -37,6 +44,7 @@ class RecordedTests:
     """Of the runs among them."""
     fridges: int | None = None
     power_interval_s: float = 0.0
+    """How often the unit's power was measured."""
 
 
 def read_recording(sources: Sequence[str | Path], settings: LogSettings) -> RecordedTests:
@@ -62,19 +70,29 @@ def run_trace(run: RecordedTrial) -> tuple[Trace, str]:
     """A run in its script's time, and where its baseline comes from."""
     start_s, gauges = run.script_start_s, run.frame("gauges")
     gauges = gauges[gauges["time_s"] >= start_s - _BEFORE_S]
-    if gauges.empty:
+    if "fridges_w" not in gauges["name"].to_numpy():
         raise InputError(f"{run.path}: the run ended before its script began, so it holds no test")
     table = gauges.pivot_table("value", "time_s", "name").ffill().bfill()
     time_s, power_w = table.index.to_numpy(float), table["fridges_w"].to_numpy(float)
 
+    values = [start_s - _BEFORE_S, METER, SIGNAL, BATTERY]
+    readings = list(run.select(_READINGS_OF_THE_GRID, values))
+
     def reading(device: str, quantity: Quantity) -> Floats:
-        values = run.series(quantity, start_s - _BEFORE_S).get(device)
-        if values is None:
+        """The latest at each cycle, as the controller saw it."""
+        rows = [(at_s, value) for at_s, *source, value in readings if source == [device, quantity]]
+        if not rows:
             return np.full_like(time_s, np.nan)
-        return np.asarray(np.interp(time_s, values.index, values))
+        at_s, values = np.array(rows, dtype=float).T
+        return np.asarray(values[(at_s.searchsorted(time_s + 1e-6) - 1).clip(0)])
 
     frequency_hz = reading(METER, Quantity.FREQUENCY) - run.setup.nominal_hz + NOMINAL_HZ
     request_w = reading(SIGNAL, Quantity.REQUEST)
+    battery_w = None
+    if SUPPORT_GAUGE in table and not run.script.island:
+        battery_w = run.meta["config"]["grid"]["battery_w"] - reading(BATTERY, Quantity.POWER)
+        battery_w = np.where(time_s < start_s, 0.0, battery_w)  # until then it is running up
+        power_w = power_w - battery_w
     if "baseline_w" in table:
         baseline_w, note = table["baseline_w"].to_numpy(float), "The baseline is the policy's own."
     else:
@@ -84,7 +102,8 @@ def run_trace(run: RecordedTrial) -> tuple[Trace, str]:
         )
     cycles = run.frame("cycles")
     start = datetime.fromtimestamp(np.interp(start_s, cycles["time_s"], cycles["utc_s"]), UTC)
-    return Trace(time_s - start_s, frequency_hz, request_w, power_w, baseline_w, start), note
+    trace = Trace(time_s - start_s, frequency_hz, request_w, power_w, baseline_w, start)
+    return replace(trace, battery_w=battery_w), note
 
 
 def _flat_baseline_w(
@@ -196,7 +215,7 @@ def _joined(
 def _pieces(trace: Trace) -> Iterator[Trace]:
     """The stretches between gaps."""
     rows = np.flatnonzero(np.isfinite(trace.frequency_hz + trace.power_w + trace.baseline_w))
-    if len(rows) > 1:
+    if len(rows) > 1 and trace.interval_s <= _LONGEST_INTERVAL_S:
         gaps = np.diff(trace.time_s[rows]) > max(_LONGEST_BRIDGE_S, 5 * trace.interval_s)
         yield from (
             trace.take(one) for one in np.split(rows, 1 + gaps.nonzero()[0]) if len(one) > 1

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from coldloop.notebook import html_figures, html_table
+from coldloop.qualification.battery import BatteryUse
 from coldloop.qualification.verdict import Requirement
 
 PRE_CHECK = "This is a pre-check, not the operator's verdict."
@@ -30,6 +31,8 @@ class Qualification:
     warnings: tuple[str, ...]
     report: Path
     """One HTML file, beside requirements.csv and a folder with a CSV file of each test."""
+    battery: BatteryUse | None = None
+    """None unless a bench's policy used its battery."""
 
     @property
     def summary(self) -> str:

@@ -86,9 +86,11 @@ class Rule:
     """The operator asks for no such test, so a recording may lack it."""
 
     def look(self, traces: Mapping[str, Trace]) -> Curve | None:
-        if all(test.name in traces for test in self.tests):
-            return self.curve(*(traces[test.name] for test in self.tests))
-        return None
+        """None if the traces lack a test, or hold nothing for this rule to judge."""
+        if not all(test.name in traces for test in self.tests):
+            return None
+        curve = self.curve(*(traces[test.name] for test in self.tests))
+        return curve if curve and curve.judged.any() else None
 
     def value(self, curve: Curve, capacity_w: float) -> float:
         return max(curve.extremes(capacity_w), key=self.excess)
@@ -112,6 +114,8 @@ class Product:
     not_checked: str
     log_interval_s: float
     """The longest time between the samples of a log that the operator takes."""
+    coarsest_log_s: float
+    """The same for a log that coldloop passes. A coarser one could hide a delay or a pause."""
     nordic_service: str = ""
     """Its name in Nordic test files, if it has them."""
 

@@ -1,6 +1,5 @@
 """From a config or a recording to a verdict, a report and the test files."""
 
-import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -16,10 +15,12 @@ from coldloop.fleet.config import checked_overrides, kind_of, load_study
 from coldloop.fleet.own_code import with_names
 from coldloop.logs import LogSettings
 from coldloop.metrics.trial import TrialResult
+from coldloop.qualification.battery import battery_use
 from coldloop.qualification.bench import BenchUnit
+from coldloop.qualification.conditions import with_safety, with_sampling
 from coldloop.qualification.nordic_csv import write_nordic_csv
 from coldloop.qualification.products import PRODUCTS
-from coldloop.qualification.recorded import read_recording
+from coldloop.qualification.recorded import RecordedTests, read_recording
 from coldloop.qualification.report import write_report
 from coldloop.qualification.result import Qualification
 from coldloop.qualification.rule import Product
@@ -27,11 +28,14 @@ from coldloop.qualification.search import search
 from coldloop.qualification.study import StudyUnit
 from coldloop.qualification.trace import Trace
 from coldloop.qualification.unit import ProvidingUnit
-from coldloop.qualification.verdict import Judgement, Requirement, find_tests, judge
+from coldloop.qualification.verdict import Judgement, find_tests, judge
 from coldloop.records.export import write_csv
 from coldloop.records.folders import new_result_dir
 from coldloop.settings import ConfigSource, bundled_configs, load_config
 from coldloop.site.config import TrialConfig
+
+_LEAST_W, _MOST_W = 1e-3, 1e12
+_COLUMNS = ["time_s", "frequency_hz", "request_w", "power_w", "baseline_w"]
 
 
 def qualify(
@@ -71,8 +75,8 @@ def qualify(
         tell: Is called with a line of text for each step of the work.
     """
     chosen = _product_named(product)
-    if capacity_w is not None and not 0 < capacity_w < math.inf:
-        raise InputError("capacity: give it in watts, above 0")
+    if capacity_w is not None and not _LEAST_W <= capacity_w <= _MOST_W:
+        raise InputError("capacity: give it in watts, above 0: from 1 mW to 1 TW")
     if not 0 <= meter_lag_s <= 60:
         raise InputError("meter lag: give it in seconds, from 0 to 60")
     if capacity_w is not None:
@@ -93,23 +97,19 @@ def qualify(
             unit.out, results = folder, unit.results
         asked_w, verdict = search(unit, capacity_w, meter_lag_s, tell)
         fridges: int | None = unit.fridges
-        notes = unit.notes(asked_w)
+        chosen, notes = unit.product, unit.notes(asked_w)  # a study adds its limit on warming
     else:
         if overrides:
             raise InputError(f"{first}: a recording has no {', '.join(overrides)} to set")
         recording = read_recording(sources, log_settings or LogSettings())
-        traces = [replace(trace, meter_lag_s=meter_lag_s) for trace in recording.traces]
-        verdict = judge(chosen, _tests_in(chosen, traces, first), capacity_w)
+        verdict = _judge_recording(chosen, recording, first, capacity_w, meter_lag_s)
         fridges, results = recording.fridges, recording.results
         notes, warnings = recording.notes, recording.warnings
-        if recording.power_interval_s > 1.01 * chosen.log_interval_s:
-            warnings.append(
-                f"The power was logged every {recording.power_interval_s:g} s, and the operator "
-                f"asks for {chosen.log_interval_s:g} s."
-            )
         folder = new_result_dir(out, f"{name}-{chosen.name}")
 
-    verdict = _with_safety(verdict, results)
+    verdict = with_safety(verdict, results)
+    if battery := battery_use(chosen, verdict.traces.values()):
+        notes.append(battery.summary)
     untested = [one.name for one in verdict.requirements if one.value is None]
     limited_by = verdict.limited_by
     if untested and (verdict.capacity_w or not limited_by):
@@ -125,6 +125,7 @@ def qualify(
         notes=tuple(dict.fromkeys(notes)),
         warnings=tuple(dict.fromkeys(warnings)),
         report=folder / "report.html",
+        battery=battery,
     )
     _write_tables(folder, name, chosen, verdict)
     write_report(result, chosen, verdict, name)
@@ -194,27 +195,32 @@ def _tests_in(product: Product, traces: list[Trace], source: str | Path) -> dict
     return found
 
 
-def _with_safety(verdict: Judgement, results: Sequence[TrialResult]) -> Judgement:
-    """Add the requirement that no fridge broke a limit. If one did, the capacity is zero."""
-    if not results:
-        return verdict
-    count = sum(one.temperature_violations + one.lockout_violations for one in results)
-    title = "Temperature and lockout violations"
-    if unaudited := sum(len(one.unaudited) for one in results):
-        title += f" (unaudited sheds: {unaudited})"
-    safety = Requirement(
-        name="safety",
-        title=title,
-        value=count,
-        low=None,
-        high=0,
-        unit="",
-        passed=count == 0,
-        indicative=False,
-        judged_w=verdict.requirements[0].judged_w,
-    )
-    verdict = replace(verdict, requirements=(*verdict.requirements, safety))
-    return replace(verdict, capacity_w=0.0, limited_by=safety.name) if count else verdict
+def _judge_recording(
+    product: Product,
+    recording: RecordedTests,
+    source: str | Path,
+    capacity_w: float | None,
+    meter_lag_s: float,
+) -> Judgement:
+    """Judge the tests that a recording holds, and add to its warnings."""
+    traces = [replace(trace, meter_lag_s=meter_lag_s) for trace in recording.traces]
+    found = _tests_in(product, traces, source)
+    if recording.power_interval_s > 1.01 * product.log_interval_s:
+        recording.warnings.append(
+            f"The power was logged every {recording.power_interval_s:g} s, and the operator "
+            f"asks for {product.log_interval_s:g} s."
+        )
+    if lacking := [test.name for test in product.tests if test.name not in found]:
+        recording.warnings.append(f"The recording has no test called {', '.join(lacking)}.")
+    for test in product.tests:
+        if (count := sum(1 for trace in traces for _ in test.find(trace))) > 1:
+            recording.warnings.append(
+                f"The {test.name} test was found {count} times, and only the longest was judged."
+            )
+    interval_s = max(trace.interval_s for trace in found.values())
+    if not recording.results:  # a run's power is a sum of many reports, and moves every cycle
+        interval_s = max(interval_s, recording.power_interval_s)
+    return with_sampling(judge(product, found, capacity_w), product, interval_s)
 
 
 def _write_tables(folder: Path, name: str, product: Product, verdict: Judgement) -> None:
@@ -226,5 +232,5 @@ def _write_tables(folder: Path, name: str, product: Product, verdict: Judgement)
         if product.nordic_service:
             write_nordic_csv(tests, name, product.nordic_service, test, trace)
         else:
-            frame = pd.DataFrame(trace.columns).dropna(axis="columns", how="all")
+            frame = pd.DataFrame(trace.columns)[_COLUMNS].dropna(axis="columns", how="all")
             write_csv(frame.round(4), tests / f"{test.name}.csv")

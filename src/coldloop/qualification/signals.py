@@ -13,6 +13,8 @@ from coldloop.qualification.trace import NOMINAL_HZ, Trace
 
 TOLERANCE_HZ = 0.015
 """How far a recorded signal may be from the test's: the Nordic accuracy plus resolution."""
+LONGEST_TEST_S = 86_400.0
+"""Responses are judged at 10 Hz, so a longer stretch would take too much memory."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,8 @@ class Steps(ProductSignal):
 
     def find(self, trace: Trace) -> Iterator[Trace]:
         slack_s = trace.interval_s + 0.01
-        least_s = np.array([step.least_s or step.lasts_s for step in self.steps]) - 2 * slack_s
+        asked_s = np.array([step.least_s or step.lasts_s for step in self.steps])
+        least_s = np.maximum(asked_s - 2 * slack_s, asked_s / 2)
         first, *later = (self._starts_s(trace, index) for index in range(1, len(self.steps)))
         for start_s in first:
             marks_s = [max(start_s - self.steps[0].lasts_s, trace.time_s[0]), start_s]
@@ -81,7 +84,7 @@ class Steps(ProductSignal):
             if last_s == self.steps[-2].lasts_s:
                 last_s = max(last_s, marks_s[-1] - marks_s[-2])
             marks_s.append(min(marks_s[-1] + last_s, trace.time_s[-1]))
-            if np.all(np.diff(marks_s) >= least_s):
+            if np.all(np.diff(marks_s) >= least_s) and marks_s[-1] - marks_s[0] <= LONGEST_TEST_S:
                 found = trace.cut(tuple(map(float, marks_s)))
                 if self._matches(found, slack_s):
                     yield found
@@ -93,7 +96,10 @@ class Steps(ProductSignal):
         past_hz = (trace.frequency_hz - middle_hz) * np.sign(step.frequency_hz - middle_hz)
         at = np.flatnonzero((past_hz[:-1] < 0) & (past_hz[1:] >= 0))
         if math.isinf(step.hz_per_s):
-            return trace.time_s[at + 1]
+            # A gap at a step must not hide a delay, so the step is taken to be at its start.
+            after_s = trace.time_s[at + 1]
+            is_gap = after_s - trace.time_s[at] > 1.5 * trace.interval_s
+            return np.where(is_gap, trace.time_s[at] + trace.interval_s, after_s)
         share = past_hz[at] / (past_hz[at] - past_hz[at + 1])
         passed_s: Floats = trace.time_s[at] + share * (trace.time_s[at + 1] - trace.time_s[at])
         return (passed_s - float(self._ramps_s[index - 1]) / 2).round(3)
@@ -124,6 +130,8 @@ class Sine(ProductSignal):
         return self.centre_hz + self.amplitude_hz * np.sin(2 * np.pi * time_s / self.period_s)
 
     def find(self, trace: Trace) -> Iterator[Trace]:
+        if trace.interval_s > self.period_s / 4:
+            return  # too few samples to fit a sine to
         swing = (trace.frequency_hz - self.centre_hz) / self.amplitude_hz
         # Only the outer halves count, so that noise about the centre makes no cycles.
         outer = np.flatnonzero(np.abs(swing) > 0.5)
@@ -172,5 +180,6 @@ class Regulation(ProductSignal):
 
     def find(self, trace: Trace) -> Iterator[Trace]:
         asked_s = trace.time_s[np.abs(trace.request_w) > 0]
+        asked_s = asked_s[asked_s <= asked_s.min(initial=math.inf) + LONGEST_TEST_S]
         if len(asked_s) and asked_s[-1] - asked_s[0] >= self.duration_s / 2:
             yield trace.cut((float(asked_s[0]), float(asked_s[-1])))

@@ -13,6 +13,8 @@ NOMINAL_HZ = 50.0
 """The products are written for 50 Hz. A unit on another grid gets the same deviations."""
 SAMPLE_S = 0.1
 """The Nordic rate for test logs, at which every response is judged."""
+MEAN_S = 10.0
+"""The window of the moving mean that the Nordic rules use."""
 
 
 def instants(start_s: float, end_s: float) -> Floats:
@@ -37,6 +39,10 @@ class Trace:
     """The time constant of the unit's frequency meter, if the signal was injected behind it."""
     marks_s: tuple[float, ...] = ()
     """Once a test has been found in it: where each part of the test begins, and where it ends."""
+    warming_c: Floats | None = None
+    """Of a simulated fleet: how far its mean temperature is above where it began."""
+    battery_w: Floats | None = None
+    """What a battery gave, if the policy used one. It has been taken off `power_w`."""
 
     @property
     def interval_s(self) -> float:
@@ -60,10 +66,10 @@ class Trace:
         """Consumption below the baseline, which the grid sees as upward regulation."""
         return np.interp(time_s, self.time_s, self.baseline_w - self.power_w)
 
-    def mean_w(self, time_s: Floats, window_s: float = 10.0) -> Floats:
-        """The response over the window before each of a run of `instants`."""
-        count = round(window_s / SAMPLE_S)
-        total = np.cumsum(self.response_w(instants(time_s[0] - window_s, time_s[-1])))
+    def mean_w(self, time_s: Floats) -> Floats:
+        """The response over the 10 s before each of a run of `instants`."""
+        count = round(MEAN_S / SAMPLE_S)
+        total = np.cumsum(self.response_w(instants(time_s[0] - MEAN_S, time_s[-1])))
         return (total[count:] - total[:-count]) / count
 
     def level_w(self, part: int) -> float:

@@ -9,7 +9,8 @@ import numpy as np
 from coldloop.qualification.rule import ROUNDING, Curve, Product, Rule
 from coldloop.qualification.trace import Trace
 
-_FACTORS = 1.002 ** np.arange(-250, 112)
+_APART = 1.002
+_FACTORS = _APART ** np.arange(-250, 112)
 """The capacities that are tried, relative to the full response: 0.6 to 1.25, 0.2 % apart."""
 
 
@@ -89,6 +90,10 @@ def judge(
     curves = {rule: curve for rule in product.rules if (curve := rule.look(traces))}
     capacities_w = _full_response_w(product, curves, traces) * _FACTORS
     judged_w, capacity_w, limiting = _best(curves, capacities_w.tolist())
+    if declared_w and curves and all(_is_met(*pair, declared_w) for pair in curves.items()):
+        # The capacities that were tried are 0.2 % apart, and may have stepped over this one.
+        capacity_w = max(capacity_w, declared_w)
+        limiting = limiting or max(curves, key=lambda r: _miss_above(r, curves[r], declared_w)).name
     usual_w = declared_w or max(judged_w.values(), default=0.0)
     if declared_w:
         judged_w = {}
@@ -146,6 +151,15 @@ def _best(
         best, limiting = int(order[0]), ""
     judged_w = np.where(met[:, best], met_w[:, best], declared_w[best])
     return dict(zip(rules, judged_w.tolist(), strict=True)), float(sold_w[best]), limiting
+
+
+def _is_met(rule: Rule, curve: Curve, capacity_w: float) -> bool:
+    return rule.excess(rule.value(curve, capacity_w)) <= 0
+
+
+def _miss_above(rule: Rule, curve: Curve, capacity_w: float) -> float:
+    """By how much the next larger capacity misses a rule."""
+    return _miss(rule, rule.value(curve, capacity_w * _APART))
 
 
 def _miss(rule: Rule, value: float) -> float:

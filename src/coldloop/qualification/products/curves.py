@@ -34,12 +34,16 @@ def steady(trace: Trace, step: int, zero_w: float, sign: int = 1) -> Curve:
 
 
 def endurance(trace: Trace, step: int, from_s: float, zero_w: float, sign: int = 1) -> Curve | None:
-    """The 10 s mean to the end of a step, if that lasted the 15 min that every product asks for."""
+    """The 10 s mean to the end of a step, if that lasted the 15 min that every product asks for.
+
+    It counts once the response has reached its steady level, and from `from_s` at the latest.
+    """
     end_s = length_s(trace, step)
     if end_s < 900 - 2 * (trace.interval_s + SAMPLE_S):
         return None
     time_s, response_w = change(trace, step, end_s, zero_w, smooth=True)
-    return Curve.share(time_s, sign * response_w, from_s, end_s)
+    has_arrived = (time_s > 0) & (sign * response_w >= sign * (trace.level_w(step) - zero_w) - 1e-6)
+    return Curve.share(time_s, sign * response_w, time_s[has_arrived].min(initial=from_s), end_s)
 
 
 def linearity(

@@ -1,6 +1,5 @@
 """Nordic FCR-N, and dynamic and static FCR-D upwards. Rules have the operators' own numbers."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,8 +14,9 @@ from coldloop.qualification.products.curves import (
     linearity,
     steady,
 )
+from coldloop.qualification.products.following import Band, baseline_rule
 from coldloop.qualification.products.sines import SineTests
-from coldloop.qualification.rule import Curve, Line, Product, Rule, between
+from coldloop.qualification.rule import Curve, Product, Rule, between
 from coldloop.qualification.signals import SignalStep, Steps
 from coldloop.qualification.trace import SAMPLE_S, Trace
 
@@ -33,13 +33,38 @@ _N_LINE = ((49.9, 50.1), (1, -1))
 _D_LINE = ((49.5, 49.9), (1, 0))
 _FAST = 0.24
 _GRACE_S = 60 + 900
+_UNLIMITED_S = 7200
+"""A unit that cannot give its full response for this long is energy-limited (section 3.5)."""
+# A lag of 60 s fails R9 of FCR-N, and FCR-D's slowest unit is well short of R2.
+_N_BAND = Band(_N_LINE, delay_s=5, lag_s=60)
+_D_BAND = Band(_D_LINE, delay_s=5, lag_s=10, beyond=((49.0, 49.9), (2.25, 0)))
+_STATIC_BAND = Band(_D_LINE, delay_s=10, hold_s=_GRACE_S, may_rebound=True)
 
 
-def _linearity_rule(levels_hz: list[float], line: Line, **leeway: Any) -> Rule:
+def _linearity_rules(
+    levels_hz: list[float], band: Band, indicative: str = "", **leeway: Any
+) -> tuple[Rule, Rule]:
     test = Steps("linearity", tuple(SignalStep(round(level_hz, 2), 120) for level_hz in levels_hz))
-    shares = np.interp(levels_hz, *line).round(6).tolist()
+    shares = np.interp(levels_hz, *band.line).round(6).tolist()
     curve = partial(linearity, shares=shares, **leeway)
-    return Rule("R11", "Linearity: over-delivery at each step", (test,), curve, -5, 10)
+    title = "Linearity: over-delivery at each step"
+    return Rule("R11", title, (test,), curve, -5, 10, indicative=indicative), band.rule(test)
+
+
+def _hold_rules(
+    way: str, from_hz: float, to_hz: float, band: Band, steady_s: float, derating: float
+) -> tuple[Rule, Rule]:
+    """Two hours at the full response. `way` is "up", "down" or empty."""
+    steps = (SignalStep(from_hz, 120, least_s=30), SignalStep(to_hz, _UNLIMITED_S, _FAST))
+    test, sign = Steps(f"hold-{way}".rstrip("-"), steps), 1 if to_hz < from_hz else -1
+    lasts = Rule(
+        f"2 h {way}".rstrip(), "Least 10 s mean for 2 h", (test,),
+        lambda t: endurance(t, 1, steady_s, t.level_w(0), sign), low=95, derating=derating,
+        indicative="The other tests are those for a unit that can hold its full response for 2 h. "
+        "The operators take that from the application; this test is coldloop's.",
+        optional=True,
+    )  # fmt: skip
+    return lasts, band.rule(test, optional=True)
 
 
 def _speed_rules(test: Steps, ramp: int, derating: float) -> tuple[Rule, ...]:
@@ -87,6 +112,7 @@ def _fcr_n() -> Product:
             Rule(
                 f"R12 {way}", f"Endurance {way}wards: least 10 s mean", (steps,),
                 lambda t: endurance(t, step, 300, zero_w(t), sign), low=95, derating=0.9,
+                indicative=_OUR_TOLERANCE,
             ),
         )  # fmt: skip
 
@@ -101,12 +127,17 @@ def _fcr_n() -> Product:
             steady_up,
             steady_down,
             *SineTests(50.0, 300, volume_mw=600, band_hz=0.1, derating=0.9).rules,
-            _linearity_rule(levels_hz, _N_LINE, longest_s=300),
+            *_linearity_rules(levels_hz, _N_BAND, longest_s=300),
             lasts_up,
             lasts_down,
+            _N_BAND.rule(steps),
+            baseline_rule(steps, _N_LINE),
+            *_hold_rules("up", 50.0, 49.9, _N_BAND, steady_s=300, derating=0.9),
+            *_hold_rules("down", 50.0, 50.1, _N_BAND, steady_s=300, derating=0.9),
         ),
         _NOT_CHECKED,
         log_interval_s=0.2,
+        coarsest_log_s=1.0,
         nordic_service="Fcrn",
     )
 
@@ -124,6 +155,13 @@ def _overshoot(trace: Trace) -> Curve:
         return integral(time_s, response_w - min(at_nadir_w, capacity_w / 2), nadir_s) / capacity_w
 
     return Curve(time_s, energy_s, between(time_s, nadir_s, np.inf))
+
+
+def _first_ramp(trace: Trace) -> Curve:
+    """The highest response to ramp 1. A unit that gave none would meet R4 without being tested."""
+    time_s, response_w = change(trace, 1, 15)
+    peak_s = time_s[np.where(between(time_s, 0, 10), response_w, -np.inf).argmax()]
+    return Curve.share(time_s, response_w, peak_s, peak_s)
 
 
 def _fcr_d() -> Product:
@@ -151,14 +189,23 @@ def _fcr_d() -> Product:
             ),
             *_speed_rules(ramps, 5, derating=0.75),
             Rule("R4", "Energy overshoot", (ramps,), _overshoot, high=2.5, unit="s x C"),
+            Rule(
+                "R4 start", "Largest response to that ramp", (ramps,), _first_ramp, low=20,
+                indicative="R4 says nothing of a unit that ignores its ramp; this is coldloop's.",
+            ),
             *SineTests(49.7, 70, volume_mw=1450, band_hz=0.4, derating=0.75).rules,
-            _linearity_rule(_D_LEVELS_HZ, _D_LINE),
+            *_linearity_rules(_D_LEVELS_HZ, _D_BAND),
             Rule(
                 "R12", "Endurance: least 10 s mean", (ramps,),
-                lambda t: endurance(t, 3, 300, t.level_w(4)), low=95, derating=0.75,
+                lambda t: endurance(t, 3, 60, t.level_w(4)), low=95, derating=0.75,
+                indicative=_OUR_TOLERANCE,
             ),
+            _D_BAND.rule(ramps),
+            baseline_rule(ramps, _D_LINE),
+            *_hold_rules("", 49.9, 49.5, _D_BAND, steady_s=60, derating=0.75),
         ),
         f"delivery together with FCR-N, mode shifting, {_NOT_CHECKED}",
+        coarsest_log_s=1.0,
         log_interval_s=0.1,
         nordic_service="FcrdUp",
     )  # fmt: skip
@@ -203,6 +250,7 @@ def _fcr_d_static() -> Product:
             Rule(
                 "R5 start", "Least response from 2.5 s", (ramp,),
                 lambda t: Curve.share(*change(t, 1, 15), 2.5, 7.5), low=1,
+                indicative="The operators ask for more than nothing; the 1 % is coldloop's.",
             ),
             Rule(
                 "R6 wait", "Response for 60 s after the event", (ramp,),
@@ -218,17 +266,21 @@ def _fcr_d_static() -> Product:
             ),
             Rule("R7 10 s", "Release in any 10 s", (ramp,), partial(_release_in, 10), high=25),
             Rule("R7 1 s", "Release in any 1 s", (ramp,), partial(_release_in, 1), high=20),
-            replace(
-                _linearity_rule(_D_LEVELS_HZ, _D_LINE, may_hold_from=5),
+            *_linearity_rules(
+                _D_LEVELS_HZ, _STATIC_BAND, may_hold_from=5,
                 indicative="On the way back only under-delivery counts here, because R6 and R12 "
                 "keep a static unit active until the frequency is restored.",
             ),
             Rule(
                 "R12", "Endurance: least 10 s mean", (ramp,),
-                lambda t: endurance(t, 1, 60, t.level_w(0)), low=95,
+                lambda t: endurance(t, 1, 60, t.level_w(0)), low=95, indicative=_OUR_TOLERANCE,
             ),
+            _STATIC_BAND.rule(ramp),
+            _STATIC_BAND.rule(repeat, optional=True),
+            baseline_rule(ramp, _D_LINE),
         ),
         f"the pause of a release at 49.8 Hz, {_NOT_CHECKED}",
+        coarsest_log_s=1.0,
         log_interval_s=0.1,
         nordic_service="FcrdUp",
     )  # fmt: skip

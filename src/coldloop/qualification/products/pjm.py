@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from coldloop.arrays import Floats
+from coldloop.qualification.products.following import Band, baseline_rule
 from coldloop.qualification.rule import Curve, Product, Rule
 from coldloop.qualification.signals import Regulation
 from coldloop.qualification.trace import Trace, instants
@@ -12,6 +13,7 @@ _SAMPLE_S = 10
 _WINDOW = 30
 """Five minutes of samples: the length of a correlation, and the longest delay."""
 _SECOND_HAND = "The formula is from public code that cites PJM's Manual 12."
+_LINE = ((50.0,), (0,))
 _TESTS = (Regulation("regulation"),)
 
 
@@ -65,7 +67,7 @@ PJM_REGULATION = Product(
     "pjm-regulation",
     "PJM regulation score",
     "public implementations of PJM's Manual 12. The test signal is coldloop's",
-    ((50.0,), (0,)),
+    _LINE,
     (
         Rule(
             "assigned", "Largest request", _TESTS, _called, low=100,
@@ -79,7 +81,10 @@ PJM_REGULATION = Product(
             "precision", "The score of revision 57", _TESTS, _precision,
             low=0.75, unit="", indicative=f"{_SECOND_HAND} The pass mark is the older score's.",
         ),
+        Band(_LINE, delay_s=60).rule(*_TESTS),
+        baseline_rule(*_TESTS, _LINE),
     ),
     "the response to PJM's own test signals",
     log_interval_s=10.0,
+    coarsest_log_s=10.0,
 )  # fmt: skip

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from coldloop.arrays import Floats
+from coldloop.qualification.products.following import MOST_STRAY
 from coldloop.qualification.rule import Curve, Phasors, Rule
 from coldloop.qualification.signals import Sine
-from coldloop.qualification.trace import NOMINAL_HZ, Trace
+from coldloop.qualification.trace import NOMINAL_HZ, SAMPLE_S, Trace, instants
 
 _CYCLES = {
     10: (20, 5), 15: (15, 5), 25: (10, 5), 40: (7, 5), 50: (7, 5), 60: (7, 5), 70: (7, 5),
@@ -16,6 +17,16 @@ _CYCLES = {
 """By period in seconds: the recommended number of cycles, and how many of them are judged."""
 _MARGIN = 0.95
 _POINTS_BETWEEN_PERIODS = 40
+
+
+def _spread_w(test: Sine, trace: Trace) -> float:
+    """The largest difference between two settled cycles, in the mean of the same quarter."""
+    end_s = trace.marks_s[-1]
+    time_s = instants(end_s - test.settled_cycles * test.period_s, end_s - SAMPLE_S)
+    totals_w = trace.response_w(time_s).reshape(test.settled_cycles, -1).cumsum(axis=1)
+    count = totals_w.shape[1] // 4
+    means_w = (totals_w[:, count:] - totals_w[:, :-count]) / count
+    return float(np.ptp(means_w, axis=0).max())
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,15 @@ class SineTests:
                 high=1, unit="", derating=self.derating,
             ),
             Rule("R10", "Misfit of a sine to the response", tests, self._misfit, high=1, unit=""),
+            Rule(
+                "sine cycles", "Largest difference between cycles", tests, self._unsteadiness,
+                high=MOST_STRAY,
+                indicative="The operators ask for stationary cycles; the tolerance is coldloop's.",
+            ),
+            Rule(
+                "sine gain", "Largest swing, against the line's", tests, self._gain, high=150,
+                unit="%", indicative="The operators give no upper limit; this one is coldloop's.",
+            ),
         )  # fmt: skip
 
     @property
@@ -93,6 +113,15 @@ class SineTests:
             self._periods_s > 0,
             x_label="Period, s",
         )
+
+    def _gain(self, *traces: Trace) -> Curve:
+        unit_w, periods_s = np.abs(self._unit_w(traces)), self._periods_s
+        return Curve(periods_s, lambda c: 100 * unit_w / c, periods_s > 0, x_label="Period, s")
+
+    def _unsteadiness(self, *traces: Trace) -> Curve:
+        spreads_w = np.array([_spread_w(*pair) for pair in zip(self.tests, traces, strict=True)])
+        periods_s = self._periods_s
+        return Curve(periods_s, lambda c: 100 * spreads_w / c, periods_s > 0, x_label="Period, s")
 
     def _misfit(self, *traces: Trace) -> Curve:
         fits = [
