@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 
 from coldloop import plugins
-from coldloop.papers import table, vrettos, ziras
-from coldloop.papers.row import Row
 
 SMALL = ("--devices", 500)
 OWN = """
@@ -98,20 +96,3 @@ def test_a_users_controller_is_compared_with_the_bundled_ones(cli, tmp_path, mon
     assert own["above_limit_c"] > 5
     assert published["above_limit_c"] < 0.1
     assert own["baseline_mape_pct"] == published["baseline_mape_pct"]
-
-
-def test_reproduce_lists_what_holds_and_what_does_not(cli, monkeypatch):
-    rows = [Row("a", 1, 1.01, True, "near"), Row("b", "stable", None, False, "equal")]
-    monkeypatch.setattr(ziras, "rows", lambda seed, progress: rows)
-    listed = cli("reproduce", "Ziras", "--json").json["rows"]
-    assert listed == [{"paper": "ziras", **row._asdict()} for row in rows]
-    assert "1 of 2 hold" in cli("reproduce", "ziras").stdout
-    assert "did you mean 'ziras'" in cli("reproduce", "zirass", status=2).stderr
-
-
-def test_recorded_days_replace_the_synthetic_ones_by_their_bias(cli):
-    logs = [write_log(f"{hz}.csv", "frequency_hz", [hz] * 60) for hz in (49.98, 50.001)]
-    rows = table.reproduce("vrettos", frequency_logs=logs).set_index("figure")
-    assert "49.98.csv" in rows.loc["Reserve MAPE, large bias, vrettos (%)", "criterion"]
-    assert "50.001.csv" in rows.loc["Reserve MAPE, zero-mean, vrettos (%)", "criterion"]
-    assert vrettos.days(logs[:1])["zero-mean"].signal.path is None

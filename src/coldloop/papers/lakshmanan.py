@@ -1,15 +1,16 @@
 """The figures of Lakshmanan, Marinelli, Hu and Bindner (2016), from simulated trials."""
 
 import tempfile
-import time
+from collections.abc import Sequence
+from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
 
 from coldloop.bench.operator import Operator, Status
-from coldloop.control.heap import Heap
-from coldloop.control.model import predict_off_time_s
-from coldloop.papers.row import Row
+from coldloop.errors import ColdloopError
+from coldloop.metrics.trial import TrialResult
+from coldloop.papers.row import Row, Worth, claim, near
 from coldloop.plant.population import draw_fleet
 from coldloop.plant.thermal import time_to_reach
 from coldloop.settings import load_config
@@ -23,78 +24,88 @@ _MEAN_POWER_W = 1250.0
 _LOOK_EVERY_S = 300.0
 
 
+def papers_trials(
+    seed: int, count: int, out: str | Path, progress: Progress | None = None
+) -> list[TrialResult]:
+    """Trials of the paper's own policy, which has no rule for a recovery that stalls."""
+    overrides = {"seed": seed, "policy.syslab.step_when_stalled": False}
+    config = load_config(TrialConfig, "syslab", overrides)
+    trials = run_trials(config, out, "syslab", count, progress=progress)
+    if len(trials) < count or trials[-1].stopped_by:
+        raise ColdloopError(f"stopped by {trials[-1].stopped_by or 'an unreleased fridge'}")
+    return trials
+
+
 def rows(seed: int, progress: Progress) -> list[Row]:
-    config = load_config(TrialConfig, "syslab", {"seed": seed})
     with tempfile.TemporaryDirectory() as out:
-        trials = run_trials(config, out, "syslab", TRIALS, progress=progress)
+        trials = papers_trials(seed, TRIALS, out, progress)
+    error_pct = median(off_time_errors_pct(seed, hours=8))
+    prediction = claim(
+        "Error of the predicted OFF time (%)",
+        "within 5",
+        error_pct,
+        error_pct <= 5,
+        "a median of at most 5; the paper's fridges were real, and these are simulated, with "
+        "closed doors and assumed sensor noise",
+        Worth.OURS,
+    )
+    return [*_step_rows(trials), *restoration_rows(trials), prediction]
+
+
+def _step_rows(trials: Sequence[TrialResult]) -> list[Row]:
     steps = [step for trial in trials for step in trial.steps]
     response_s = fmean(step.response_time_s for step in steps if step.response_time_s)
     reduction_w = fmean(step.reduction_w for step in steps)
-    restore_s = fmean(trial.restore_time_s or config.script.control_for_s for trial in trials)
-    nadir_hz = fmean(trial.nadir_hz or np.nan for trial in trials)
-    ramp = 100 * reduction_w / _MEAN_POWER_W / (response_s / 60)
-    error_pct = median(off_time_errors_pct(seed, hours=8))
-    predict_s, queue_s = _scheduler_s(seed)
-
-    def mean(
-        figure: str, published: float, value: float, low: float, high: float, rests_on: str
-    ) -> Row:
-        criterion = f"mean of {TRIALS} trials from {low:g} to {high:g}; {rests_on}"
-        return Row(figure, published, value, low <= value <= high, criterion)
-
+    mean = f"the mean of {len(trials)} trials"
     return [
-        mean(
+        near(
             "Frequency after the disturbance (Hz)",
             49,
-            nadir_hz,
-            48.95,
-            49.05,
-            "the inertia is fitted to this",
+            fmean(trial.nadir_hz or np.nan for trial in trials),
+            Worth.FITTED,
+            basis=f"{mean}; the inertia is fitted to this",
+            nominal=50,
         ),
-        mean(
-            "Response time of a step (s)", 23.8, response_s, 20, 28, "the battery's lag is assumed"
+        near(
+            "Response time of a step (s)",
+            23.8,
+            response_s,
+            Worth.FITTED,
+            basis=f"{mean}; the battery's lag is chosen to fill the 5 s that the links leave",
         ),
-        mean(
+        near(
             "Reduction of a step (W)",
             312,
             reduction_w,
-            280,
-            360,
-            "the spread of ratings is assumed",
+            basis=f"{mean}; the policy aims at 300 W, and the spread of ratings is assumed",
         ),
-        mean(
-            "Steps to 50 Hz", 2, len(steps) / TRIALS, 1.5, 2.5, "a stalled recovery takes one more"
+        near(
+            "Ramp rate (% a minute)",
+            63,
+            100 * reduction_w / _MEAN_POWER_W / (response_s / 60),
+            Worth.FITTED,
+            basis="the reduction over 1,250 W over the response time",
         ),
-        mean(
-            "Time to 50 Hz (s)",
-            120,
-            restore_s,
-            105,
-            135,
-            "the damping is fitted to the paper's Table 1",
-        ),
-        mean("Ramp rate (% a minute)", 63, ramp, 56, 70, "step over 1,250 W over response time"),
-        Row(
-            "Error of the predicted OFF time (%)",
-            5,
-            error_pct,
-            error_pct <= 5,
-            "median no higher; simulated fridges with closed doors, sensor noise assumed",
-        ),
-        Row(
-            "Predicting 10^6 fridges (ms)",
-            21,
-            1e3 * predict_s,
-            predict_s <= 0.021,
-            "no slower, on this machine",
-        ),
-        Row(
-            "Queueing 10^6 fridges (s)",
-            906,
-            queue_s,
-            queue_s <= 906,
-            "no slower; a heap in place of a sort",
-        ),
+    ]
+
+
+def restoration_rows(trials: Sequence[TrialResult]) -> list[Row]:
+    """A trial with nothing to restore is left out. One that never restores leaves no mean."""
+    needed = [trial for trial in trials if trial.needed_restoring]
+    times_s = [trial.restore_time_s for trial in needed if trial.restore_time_s is not None]
+    never = len(needed) - len(times_s)
+    basis = (
+        f"the mean of the {len(needed)} trials that needed restoring; the damping is fitted to "
+        "the paper's Table 1"
+    )
+    stalls = "compressors that start can stall the recovery above the policy's trigger"
+    if never:
+        stalls = f"{never} of {len(needed)} trials never reached 50 Hz: {stalls}"
+    steps = fmean(len(trial.steps) for trial in needed) if needed else None
+    restore_s = fmean(times_s) if times_s and not never else None
+    return [
+        near("Steps to 50 Hz", 2, steps, Worth.FITTED, basis=basis),
+        near("Time to 50 Hz (s)", 120, restore_s, Worth.FITTED, basis=basis, if_not=stalls),
     ]
 
 
@@ -130,17 +141,3 @@ def off_time_errors_pct(seed: int, hours: float) -> list[float]:
     with tempfile.TemporaryDirectory() as out:
         run_trial(config, out, operator=operator)
     return errors
-
-
-def _scheduler_s(seed: int) -> tuple[float, float]:
-    level_c, upper_c, warming = (
-        np.random.default_rng(seed).uniform((2, 6, 5e-4), (6, 7, 3e-3), (10**6, 3)).T.copy()
-    )
-    timings = []
-    for _ in range(5):
-        began_s = time.perf_counter()
-        off_time_s = predict_off_time_s(level_c, upper_c, warming)
-        predicted_s = time.perf_counter()
-        Heap(off_time_s)
-        timings.append((predicted_s - began_s, time.perf_counter() - predicted_s))
-    return min(timings, key=sum)

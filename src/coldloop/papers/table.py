@@ -2,15 +2,16 @@
 
 import importlib
 import os
+import tempfile
 from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from coldloop.errors import InputError, suggest
-from coldloop.records.export import write_csv
-from coldloop.reports.page import Page
+from coldloop.papers.exhibit import Exhibit, Sweeper
 from coldloop.work import Progress, part_of
 
 PAPERS = {
@@ -19,6 +20,13 @@ PAPERS = {
     "vrettos": "Vrettos, Ziras and Andersson (2016)",
     "ziras": "Ziras, Vrettos and You (2018)",
 }
+
+
+class Reproduction(NamedTuple):
+    table: pd.DataFrame
+    """As `reproduce` returns it, with the rows of the exhibits too."""
+    exhibits: dict[str, list[Exhibit]]
+    """Each paper's plots, if they were asked for."""
 
 
 def reproduce(
@@ -38,9 +46,21 @@ def reproduce(
         progress: Is called with the share of the work that is done, from 0 to 1.
 
     Returns:
-        A frame with the columns `paper`, `figure`, `published`, `measured`, `holds` and
-        `criterion`.
+        A frame with the columns `paper`, `figure`, `published`, `measured`, `holds`, `criterion`,
+        `evidence` and `cause`. docs/papers.md describes them.
     """
+    return run_papers(paper, seed, frequency_logs, full=False, progress=progress).table
+
+
+def run_papers(
+    paper: str | None,
+    seed: int,
+    frequency_logs: Sequence[str | Path] | str | Path,
+    *,
+    full: bool,
+    progress: Progress | None,
+) -> Reproduction:
+    """As `reproduce`. With `full`, the sweeps of the papers' plots are run too."""
     if isinstance(frequency_logs, str | os.PathLike):
         frequency_logs = [frequency_logs]
     if not isinstance(seed, Integral):
@@ -53,44 +73,28 @@ def reproduce(
     modules = {name: importlib.import_module(f"{__package__}.{name}") for name in names}
     # The logs are read first, so that a bad one is refused before minutes of work.
     days = modules["vrettos"].days(frequency_logs) if frequency_logs else None
-    rows = []
+    rows, exhibits = [], dict[str, list[Exhibit]]()
+    stages = 2 if full else 1
     for number, (name, module) in enumerate(modules.items()):
-        done = part_of(progress, number, len(names))
+        done = part_of(progress, stages * number, stages * len(names))
         if name == "vrettos":
             found = module.rows(int(seed), done, days)
         else:
             found = module.rows(int(seed), done)
+        if full:
+            done = part_of(progress, stages * number + 1, stages * len(names))
+            exhibits[name] = _exhibits(name, int(seed), done)
+            found += [row for exhibit in exhibits[name] for row in exhibit.rows]
         rows += [{"paper": name, **row._asdict()} for row in found]
-    return pd.DataFrame(rows, dtype=object).astype({"holds": bool})
+    return Reproduction(pd.DataFrame(rows, dtype=object).astype({"holds": bool}), exhibits)
 
 
-def cells(table: pd.DataFrame) -> list[list[str]]:
-    """Each row as text: figure, published, measured, holds and criterion."""
-    shown = table.drop(columns="paper").assign(holds=table["holds"].map({True: "yes", False: "NO"}))
-    return [[_text(value) for value in row] for row in shown.itertuples(index=False)]
-
-
-def _text(value: object) -> str:
-    if value is None:
-        return "none"
-    return f"{value:.5g}" if isinstance(value, float) else str(value)
-
-
-def write_report(table: pd.DataFrame, folder: Path) -> Path:
-    """Write `report.html` and `figures.csv`. Returns the report's path."""
-    page = Page("The papers' figures beside ours", f"{table['holds'].sum()} of {len(table)} hold")
-    for name, rows in table.groupby("paper", sort=False):
-        page.heading(PAPERS[str(name)])
-        page.table(["Figure", "Published", "Measured", "Holds", "Criterion"], cells(rows))
-        numbers = rows[["published", "measured"]].apply(pd.to_numeric, errors="coerce")
-        ratio = (numbers["measured"] / numbers["published"]).dropna()
-        if len(ratio):
-            caption = "Measured over published. Orange marks a figure that does not hold."
-            with page.plot(caption, height=0.28 * len(ratio) + 0.3) as (axes,):
-                colours = ["C0" if holds else "C1" for holds in rows["holds"][ratio.index]]
-                axes.barh(rows["figure"][ratio.index], ratio, color=colours)
-                axes.axvline(1, color="black", lw=1)
-                axes.invert_yaxis()
-                axes.margins(x=0.03)
-    write_csv(table, folder / "figures.csv")
-    return page.write(folder / "report.html")
+def _exhibits(paper: str, seed: int, progress: Progress) -> list[Exhibit]:
+    """The cases are kept only meanwhile, so that none comes from an earlier version of the code."""
+    makers = importlib.import_module(f"{__package__}.plots.{paper}").EXHIBITS
+    exhibits = []
+    with tempfile.TemporaryDirectory() as folder:
+        for make in makers:
+            exhibits.append(make(Sweeper(seed, Path(folder))))
+            progress(len(exhibits) / len(makers))
+    return exhibits

@@ -4,7 +4,7 @@ from typing import Any
 
 from coldloop.fleet.results import Result
 from coldloop.fleet.simulation import simulate
-from coldloop.papers.row import Row
+from coldloop.papers.row import Row, alike, claim, near
 from coldloop.work import Progress, part_of
 
 _CASES: dict[str, dict[str, Any]] = {
@@ -18,6 +18,10 @@ _CASES: dict[str, dict[str, Any]] = {
     "fixed": {"step_s": 20},
     "dropped": {"controller.tindemans.dropped": 0.5},
 }
+_ONE_DRAW = (
+    "chance: the published figure and ours are each one draw of a fleet, and seeds differ by "
+    "about the tolerance"
+)
 
 
 def rows(seed: int, progress: Progress) -> list[Row]:
@@ -28,27 +32,25 @@ def rows(seed: int, progress: Progress) -> list[Row]:
         for n, (name, case) in enumerate(_CASES.items())
     }
     std_w = {name: run.summary["tracking_std_w"] for name, run in runs.items()}
-    small_w, large_w, fine_w = std_w["small"], std_w["large"], std_w["fine"]
     wrong_w = max(std_w["common"], std_w["random"])
-    fixed_w, dropped_w = (_median_error_w(runs[name]) for name in ("fixed", "dropped"))
     return [
-        Row("Error, 1,000 fridges (W)", 0.864, small_w, 0.75 <= small_w <= 1.1, "0.75 to 1.1"),
-        Row("Error, 100,000 fridges (W)", 0.116, large_w, large_w <= 0.13, "at most 0.13"),
-        Row("Error, 100,000 at 1 s steps (W)", 0.098, fine_w, fine_w <= 0.11, "at most 0.11"),
+        near("Error, 1,000 fridges (W)", 0.864, std_w["small"], if_not=_ONE_DRAW),
+        near("Error, 100,000 fridges (W)", 0.116, std_w["large"], if_not=_ONE_DRAW),
+        near("Error, 100,000 at 1 s steps (W)", 0.098, std_w["fine"], if_not=_ONE_DRAW),
         *_door_rows(runs["doors"]),
-        Row(
+        claim(
             "Error with a wrong model (W)",
             "slightly larger",
             wrong_w,
             std_w["known"] < wrong_w < 0.5,
             f"above the {std_w['known']:.3f} of a known model, and below a tenth of the 5 W swing",
         ),
-        Row(
-            "Median error, half the steps dropped (W)",
-            "as at 20 s steps",
-            dropped_w,
-            dropped_w < 1.5 * fixed_w,
-            f"less than 1.5 times the {fixed_w:.3f} of fixed 20 s steps",
+        alike(
+            "Median error at 20 s steps, and with half of 10 s steps dropped (W)",
+            "similar",
+            [_median_error_w(runs[name]) for name in ("fixed", "dropped")],
+            if_not="a step of random length is on average met later than a fixed one of the same "
+            "mean; the paper judged the likeness by eye",
         ),
     ]
 
@@ -67,7 +69,7 @@ def _door_rows(run: Result) -> list[Row]:
         (run.series["power_w"] - run.series["target_w"]).abs().max() / run.study.devices
     )
     return [
-        Row("Doors: mean rise in power (%)", 11, mean_pct, abs(mean_pct - 11) <= 1, "within 1"),
-        Row("Doors: peak rise in power (%)", 44, peak_pct, abs(peak_pct - 44) <= 4, "within 4"),
-        Row("Doors: largest error (W)", 2, error_w, error_w <= 2, "at most 2"),
+        near("Doors: mean rise in power (%)", 11, mean_pct),
+        near("Doors: peak rise in power (%)", 44, peak_pct),
+        claim("Doors: largest error (W)", "within 2", error_w, error_w <= 2, "at most 2"),
     ]

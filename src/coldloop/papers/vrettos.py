@@ -1,7 +1,8 @@
 """Vrettos, Ziras and Andersson (2016): Table II, the gain's bounds and the open door."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from coldloop.control.laws import vrettos as law
 from coldloop.control.laws import vrettos_tuning as tuning
@@ -9,15 +10,26 @@ from coldloop.errors import InputError
 from coldloop.fleet.compare import compare
 from coldloop.fleet.config import Study, load_study
 from coldloop.fleet.signals import signal_for
-from coldloop.papers.row import Row
+from coldloop.papers.row import CLOSED_FORM_TOLERANCE, Row, Worth, near, rising
 from coldloop.work import Progress, part_of
 
-_ZERO_MEAN, _BIASED = "zero-mean", "large bias"
-_PUBLISHED = {
-    _ZERO_MEAN: {"vrettos": 1.11, "simple-1": 1.30, "simple-2": 1.34},
-    _BIASED: {"vrettos": 1.24, "simple-1": 5.55, "simple-2": 6.76},
+ZERO_MEAN, SMALL_BIAS, LARGE_BIAS = "zero-mean", "small bias", "large bias"
+BIAS_HZ = {ZERO_MEAN: 0.0, SMALL_BIAS: 0.005, LARGE_BIAS: 0.0192}
+"""For 15 h of each synthetic day. The large one is Fig. 10's, and the small one is assumed."""
+TABLE_II = {
+    ZERO_MEAN: {"vrettos": 1.11, "simple-1": 1.30, "simple-2": 1.34},
+    SMALL_BIAS: {"vrettos": 1.08, "simple-1": 2.48, "simple-2": 4.21},
+    LARGE_BIAS: {"vrettos": 1.24, "simple-1": 5.55, "simple-2": 6.76},
 }
-_MOST_MAPE_PCT = {_ZERO_MEAN: 1.3, _BIASED: 1.4}
+OTHER_DAYS = "the error depends on the day's frequency, and the paper's Swiss days are not at hand"
+PULLED_TWICE = (
+    "in our reading, equation 32 pulls the temperature back as hard as a gain of 0.5e-4 does, so "
+    "the gain overcorrects on a biased day; our reading may differ from the authors' code"
+)
+DRIFTS = (
+    "the limits of simple-1 drift for as long as a bias lasts, and the paper's Swiss days, which "
+    "are not at hand, may have had less of it"
+)
 _BIASED_FROM_HZ = 0.005
 
 
@@ -28,12 +40,12 @@ def days(logs: Sequence[str | Path] = ()) -> dict[str, Study]:
         study = load_study("vrettos", {"signal.path": str(Path(log).expanduser().absolute())})
         signal = signal_for(study)
         biased = abs(signal.values.mean() - (signal.nominal_hz or 0)) > _BIASED_FROM_HZ
-        kind = _BIASED if biased else _ZERO_MEAN
+        kind = LARGE_BIAS if biased else ZERO_MEAN
         if kind in from_logs:
             raise InputError(f"{log}: a second day with {kind}; give at most one of each kind")
         from_logs[kind] = study
-    biased_day = load_study("vrettos", {"signal.bias_hz": 0.0192})
-    return {_ZERO_MEAN: load_study("vrettos"), _BIASED: biased_day} | from_logs
+    biased_day = load_study("vrettos", {"signal.bias_hz": BIAS_HZ[LARGE_BIAS]})
+    return {ZERO_MEAN: load_study("vrettos"), LARGE_BIAS: biased_day} | from_logs
 
 
 def rows(seed: int, progress: Progress, studies: dict[str, Study] | None = None) -> list[Row]:
@@ -44,25 +56,51 @@ def rows(seed: int, progress: Progress, studies: dict[str, Study] | None = None)
 
 
 def _day_rows(kind: str, study: Study, seed: int, progress: Progress | None) -> list[Row]:
-    published, most = _PUBLISHED[kind], _MOST_MAPE_PCT[kind]
-    names = [*published, "vrettos-calibrated"] if kind == _BIASED else list(published)
+    names = list(TABLE_II[kind])
+    if kind == LARGE_BIAS:
+        names.append("vrettos-calibrated")
     table = compare(study, names, {"seed": seed}, progress=progress).table
-    mape, proposed = table["reserve_mape_pct"], table.iloc[0]
+    mape_pct, proposed = table["reserve_mape_pct"].to_dict(), table.iloc[0]
     source = f"on {proposed['signal']}, in place of the paper's Swiss days"
+    found = table_ii_rows(kind, mape_pct, source)
+    if kind == ZERO_MEAN:
+        return [near("Baseline MAPE (%)", 0.85, proposed["baseline_mape_pct"]), *found]
+    return [
+        *found,
+        near(
+            f"Reserve MAPE, {kind}, vrettos-calibrated (%)",
+            TABLE_II[kind]["vrettos"],
+            mape_pct["vrettos-calibrated"],
+            Worth.OURS,
+            basis=f"our variant, whose gain is tuned, beside the paper's controller; {source}",
+            if_not=OTHER_DAYS,
+        ),
+        near(
+            "Mean temperature shift (°C)",
+            1,
+            proposed["temperature_shift_c"],
+            basis=source,
+            if_not=PULLED_TWICE,
+        ),
+    ]
+
+
+def table_ii_rows(kind: str, mape_pct: Mapping[Any, float], source: str) -> list[Row]:
+    """One column of Table II, from each controller's reserve MAPE. `source` names the day."""
     found = []
-    for name in names:
-        if name.startswith("simple"):
-            holds, criterion = mape[name] > mape["vrettos"], "worse than vrettos"
-        else:
-            holds, criterion = mape[name] <= most, f"at most {most}"
+    for name, published in TABLE_II[kind].items():
+        cause = OTHER_DAYS
+        if kind != ZERO_MEAN:
+            cause = {"vrettos": PULLED_TWICE, "simple-1": DRIFTS}.get(name, cause)
         figure = f"Reserve MAPE, {kind}, {name} (%)"
-        value = published.get(name, published["vrettos"])
-        found.append(Row(figure, value, float(mape[name]), bool(holds), f"{criterion}; {source}"))
-    if kind == _BIASED:
-        shift_c = float(proposed["temperature_shift_c"])
-        return [*found, Row("Mean temperature shift (°C)", 1, shift_c, shift_c <= 1, "at most 1")]
-    floor = float(proposed["baseline_mape_pct"])
-    return [Row("Baseline MAPE (%)", 0.85, floor, abs(floor - 0.85) <= 0.2, "within 0.2"), *found]
+        found.append(near(figure, published, mape_pct[name], basis=source, if_not=cause))
+    order = rising(
+        f"Reserve MAPE, {kind}: vrettos, simple-1, simple-2 (%)",
+        "in this order",
+        [mape_pct[name] for name in TABLE_II[kind]],
+        if_not=OTHER_DAYS if kind == ZERO_MEAN else DRIFTS,
+    )
+    return [*found, order]
 
 
 def _design_rows() -> list[Row]:
@@ -75,6 +113,6 @@ def _design_rows() -> list[Row]:
         ("Open door: resistance divided by", 24.76, tuning.door_leak_factor(40, 20, 0.22)),
     )
     return [
-        Row(figure, published, float(ours), bool(abs(ours / published - 1) <= 0.01), "within 1 %")
+        near(figure, published, ours, basis="a formula", tolerance=CLOSED_FORM_TOLERANCE)
         for figure, published, ours in closed_forms
     ]

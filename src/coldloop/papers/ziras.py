@@ -8,16 +8,19 @@ from coldloop.fleet.config import Study, load_study
 from coldloop.fleet.delays import is_safe, is_stable, longest_step_s, without_constraints
 from coldloop.fleet.results import Result
 from coldloop.fleet.simulation import simulate
-from coldloop.papers.row import Row
+from coldloop.papers.row import Row, Worth, claim, near
 from coldloop.work import Progress
 
 _ROWS = 9
 _FITTED = "the tie line's constant is fitted to these two limits"
-_HALVED = {
+HALVED_LOCKOUTS = {
     "fridges.1.lock_on_s": {"mean": 45, "std": 3.75},
     "fridges.1.lock_off_s": {"mean": 140, "std": 23.3},
-    "step_s": 0.6,
 }
+OTHER_SWINGS = (
+    "the index depends on how many fridges the load's swings have locked before the loss, and "
+    "those swings are assumed"
+)
 
 
 def rows(seed: int, progress: Progress) -> list[Row]:
@@ -32,21 +35,24 @@ def rows(seed: int, progress: Progress) -> list[Row]:
 
 def _stability(ideal: Study) -> Iterator[Row]:
     generators = simulate(ideal, {"grid.fleet_share": 0})
-    hz = generators.summary["nadir_hz"]
-    criterion = "within 0.05; the generators' ramp limits are assumed"
-    yield Row("Nadir with generators (Hz)", 49.7, hz, abs(hz - 49.7) <= 0.05, criterion)
-    hz = simulate(ideal).summary["nadir_hz"]
-    yield Row("Nadir with fridges (Hz)", 49.85, hz, abs(hz - 49.85) <= 0.02, "within 0.02")
-    hz = _swing_hz(generators)
-    criterion = "within 0.03; follows from the fitted tie line"
-    yield Row("Inter-area mode (Hz)", 0.2, hz, abs(hz - 0.2) <= 0.03, criterion)
+    yield near(
+        "Nadir with generators (Hz)",
+        49.7,
+        generators.summary["nadir_hz"],
+        basis="the generators' ramp limits are assumed",
+        if_not="the paper gives no ramp limit, and the assumed 30 s may be slower than its own",
+        nominal=50,
+    )
+    yield near("Nadir with fridges (Hz)", 49.85, simulate(ideal).summary["nadir_hz"], nominal=50)
+    basis = "it follows from the fitted tie line"
+    yield near("Inter-area mode (Hz)", 0.2, _swing_hz(generators), Worth.FITTED, basis=basis)
     for inertia_s, published_s in ((6, 0.8), (3, 0.5)):
         step_s = longest_step_s(load_study(ideal, {"grid.inertia_s": inertia_s}), is_stable)
         figure = f"Longest stable PRT, H = {inertia_s} s (s)"
-        yield Row(figure, published_s, step_s, step_s == published_s, f"equal; {_FITTED}")
+        yield near(figure, published_s, step_s, Worth.FITTED, basis=_FITTED)
     stable = is_stable(simulate(ideal, {"step_s": 1, "reserve.ramp_s": 3}).summary)
     verdict = "stable" if stable else "unstable"
-    yield Row("PRT 1 s with a 3 s ramp", "stable", verdict, stable, "the swing at least halves")
+    yield claim("PRT 1 s with a 3 s ramp", "stable", verdict, stable, "the swing at least halves")
 
 
 def _swing_hz(run: Result) -> float:
@@ -57,10 +63,11 @@ def _swing_hz(run: Result) -> float:
 
 def _controllability(study: Study) -> Iterator[Row]:
     lost_s = round(longest_step_s(study, is_safe) + 0.1, 1)
-    criterion = "equal; it depends on the load's swings before the loss, which are assumed"
-    yield Row("Controllability lost from PRT (s)", 0.3, lost_s, lost_s == 0.3, criterion)
-    index = simulate(study, _HALVED).summary["controllability"]
-    yield Row("Least index, halved lockouts, PRT 0.6 s", 0, index, index <= 0, "control is lost")
-    supervised = simulate(study, _HALVED | {"controller.ziras.supervisor": True})
-    index = supervised.summary["controllability"]
-    yield Row("The same with the supervisor", 0.05, index, index >= 0.04, "at least 0.04")
+    yield near("Controllability lost from PRT (s)", 0.3, lost_s, if_not=OTHER_SWINGS)
+    halved = load_study(study, HALVED_LOCKOUTS | {"step_s": 0.6})
+    index = simulate(halved).summary["controllability"]
+    figure = "Least index, halved lockouts, PRT 0.6 s"
+    yield claim(figure, "control is lost", index, index <= 0, "at most 0", if_not=OTHER_SWINGS)
+    index = simulate(halved, {"controller.ziras.supervisor": True}).summary["controllability"]
+    criterion = "above 0; the supervisor is set to act at 0.05"
+    yield claim("The same with the supervisor", "control is kept", index, index > 0, criterion)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from coldloop.cli.options import DEFAULT_OUT, Json, Out
 from coldloop.cli.output import print_json, print_table, progress, say
@@ -19,26 +19,40 @@ def reproduce(
         list[Path] | None,
         Option(metavar="LOG", help="A recorded day for vrettos: zero-mean, biased or one of each."),
     ] = None,
+    full: Annotated[
+        bool, Option("--full", help="Also make the papers' plots from sweeps, and check them.")
+    ] = False,
+    strict: Annotated[
+        bool, Option("--strict", help="Exit with status 1 if an independent row fails.")
+    ] = False,
     seed: Annotated[int, Option(metavar="N", min=0, help="The seed of every simulation.")] = 1,
     out: Out = DEFAULT_OUT,
     as_json: Json = False,
 ) -> None:
     """List a paper's published figures beside ours.
 
-    All four papers take a few minutes.
+    Each row says what it is evidence of. All four papers take a few minutes, and several times as
+    long with --full.
 
     Example: coldloop reproduce ziras
     """
-    from coldloop.papers import table as papers
+    from coldloop.papers import report as reports
+    from coldloop.papers.row import Worth
+    from coldloop.papers.table import PAPERS, run_papers
 
     with result_dir(out, "reproduce") as folder, progress("Reproducing") as done:
-        table = papers.reproduce(paper, seed, frequency_logs=frequency or (), progress=done)
-        report = papers.write_report(table, folder)
+        reproduction = run_papers(paper, seed, frequency or (), full=full, progress=done)
+        report = reports.write_report(reproduction, folder)
+    table = reproduction.table
+    tally = reports.tally(table)
     if as_json:
-        print_json({"rows": table.to_dict("records"), "report": report})
-        return
-    for name, rows in table.groupby("paper", sort=False):
-        header = [papers.PAPERS[str(name)], "Published", "Measured", "Holds", "Criterion"]
-        print_table(header, papers.cells(rows))
-        say("")
-    say(f"{table['holds'].sum()} of {len(table)} hold. Report: {report}")
+        print_json({"rows": table.to_dict("records"), "summary": tally, "report": report})
+    else:
+        for name in table["paper"].unique():
+            rows = reports.rows_of(table, name)
+            print_table([PAPERS[name], *reports.COLUMNS], reports.cells(rows))
+            say("")
+        say(f"{reports.summary(table)}\nReport: {report}")
+    independent = tally[Worth.INDEPENDENT]
+    if strict and independent["hold"] < independent["rows"]:
+        raise Exit(1)
