@@ -1,3 +1,5 @@
+import socket
+
 import pytest
 
 from coldloop.qualification import run
@@ -7,3 +9,11 @@ from coldloop.qualification import run
 def no_plots(monkeypatch):
     """Drawing a report takes longer than all the rest."""
     monkeypatch.setattr(run, "write_report", lambda *arguments: None)
+
+
+@pytest.fixture
+def own_port():
+    """A loopback port that the test holds, for the address of a device that must not be reached."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        yield holder.getsockname()[1]

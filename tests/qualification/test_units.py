@@ -119,8 +119,8 @@ def test_a_stop_ends_the_whole_series(tmp_path):
     assert len(list(tmp_path.glob("*/*"))) == 1
 
 
-def test_real_fridges_need_arm(cli, tmp_path):
-    plug = 'plug = { address = "mqtt://127.0.0.1:1/none", profile = "tasmota" }'
+def test_real_fridges_need_arm(cli, tmp_path, own_port):
+    plug = f'plug = {{ address = "mqtt://127.0.0.1:{own_port}/none", profile = "tasmota" }}'
     (tmp_path / "site.toml").write_text(f'[[fridge]]\nname = "a"\n{plug}\n')
     assert "add --arm" in cli("qualify", "site.toml", "--product", "nordic-ffr", status=2).stderr
     assert not (tmp_path / "logs").exists()
@@ -149,3 +149,16 @@ def test_bad_input(cli, arguments, message):
 def test_the_help_names_every_product(cli):
     text = "".join(cli("qualify", "--help").stdout.split())
     assert all(name in text for name in PRODUCTS)
+
+
+@pytest.mark.usefixtures("no_plots")
+@pytest.mark.parametrize(("leak_per_s", "is_met"), [(5e-5, True), (1e-3, False)])
+def test_a_fleet_may_warm_only_so_far(tmp_path, leak_per_s, is_met):
+    fridge = {"power_w": 80, "room_c": 22, "cold_c": -48, "lower_c": 4, "upper_c": 6}
+    study = {"devices": 500, "fridges": [fridge | {"tau_s": 1 / leak_per_s}]}
+    result = run.qualify(
+        study, "continental-fcr", controller="simple-1", capacity_w=8000, out=tmp_path
+    )
+    (warming,) = (one for one in result.requirements if one.name == "warming")
+    assert warming.passed == is_met
+    assert abs(warming.value) > 0.3

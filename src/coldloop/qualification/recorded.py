@@ -26,7 +26,7 @@ _LONGEST_INTERVAL_S = 60.0
 """No test can be made out from samples that are further apart."""
 _BEFORE_S = 600.0
 _FLAT_BASELINE = "No baseline was recorded, so it is the mean power just before the signal moved."
-_READINGS_OF_THE_GRID = (
+_GRID_READINGS = (
     "SELECT time_s, device, quantity, value FROM readings "
     "WHERE time_s >= ? AND device IN (?, ?, ?) ORDER BY time_s"
 )
@@ -75,16 +75,17 @@ def run_trace(run: RecordedTrial) -> tuple[Trace, str]:
     table = gauges.pivot_table("value", "time_s", "name").ffill().bfill()
     time_s, power_w = table.index.to_numpy(float), table["fridges_w"].to_numpy(float)
 
-    values = [start_s - _BEFORE_S, METER, SIGNAL, BATTERY]
-    readings = list(run.select(_READINGS_OF_THE_GRID, values))
+    readings = list(run.select(_GRID_READINGS, [start_s - _BEFORE_S, METER, SIGNAL, BATTERY]))
 
     def reading(device: str, quantity: Quantity) -> Floats:
-        """The latest at each cycle, as the controller saw it."""
+        """At each cycle. The battery's is its latest report, like the plugs'."""
         rows = [(at_s, value) for at_s, *source, value in readings if source == [device, quantity]]
         if not rows:
             return np.full_like(time_s, np.nan)
         at_s, values = np.array(rows, dtype=float).T
-        return np.asarray(values[(at_s.searchsorted(time_s + 1e-6) - 1).clip(0)])
+        if device == BATTERY:
+            return np.asarray(values[(at_s.searchsorted(time_s + 1e-6) - 1).clip(0)])
+        return np.asarray(np.interp(time_s, at_s, values))
 
     frequency_hz = reading(METER, Quantity.FREQUENCY) - run.setup.nominal_hz + NOMINAL_HZ
     request_w = reading(SIGNAL, Quantity.REQUEST)

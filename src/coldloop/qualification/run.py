@@ -189,8 +189,8 @@ def _tests_in(product: Product, traces: list[Trace], source: str | Path) -> dict
     if not (found := find_tests(product, traces)):
         names = ", ".join(test.name for test in product.tests)
         raise InputError(
-            f"{source}: holds none of the tests of {product.name} ({names}) whole and with no "
-            "gap; check --product, and the signals in docs/prequalification.md"
+            f"{source}: holds none of the tests of {product.name} ({names}) whole, with no "
+            "gap, and within 7 days; check --product, and the signals in docs/prequalification.md"
         )
     return found
 

@@ -13,7 +13,7 @@ from coldloop.qualification.trace import NOMINAL_HZ, Trace
 
 TOLERANCE_HZ = 0.015
 """How far a recorded signal may be from the test's: the Nordic accuracy plus resolution."""
-LONGEST_TEST_S = 86_400.0
+LONGEST_TEST_S = 7 * 86_400.0
 """Responses are judged at 10 Hz, so a longer stretch would take too much memory."""
 
 
@@ -180,6 +180,5 @@ class Regulation(ProductSignal):
 
     def find(self, trace: Trace) -> Iterator[Trace]:
         asked_s = trace.time_s[np.abs(trace.request_w) > 0]
-        asked_s = asked_s[asked_s <= asked_s.min(initial=math.inf) + LONGEST_TEST_S]
-        if len(asked_s) and asked_s[-1] - asked_s[0] >= self.duration_s / 2:
+        if len(asked_s) and self.duration_s / 2 <= asked_s[-1] - asked_s[0] <= LONGEST_TEST_S:
             yield trace.cut((float(asked_s[0]), float(asked_s[-1])))
