@@ -25,6 +25,8 @@ CASES = (
     ("No governors and no stabilisers", ["gov", "pss"], 1),
     ("As TOPS ships it", [], 1),
     ("As TOPS ships it, with ten times the reserve", [], 10),
+    ("No governors and no stabilisers, with three times the reserve", ["gov", "pss"], 3),
+    ("No governors and no stabilisers, with ten times the reserve", ["gov", "pss"], 10),
 )
 
 

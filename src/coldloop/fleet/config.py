@@ -22,6 +22,7 @@ from coldloop.settings import (
     PluginChoice,
     Positive,
     Settings,
+    Share,
     apply_overrides,
     check,
     config_kind,
@@ -72,6 +73,8 @@ class PromisedReserve(Settings):
     """A smaller deviation calls none."""
     ramp_s: NonNegative = 0
     """The time constant with which the fleet takes up a request. The target has no such lag."""
+    direct_share: Share = 0
+    """The share of a request that bypasses that lag."""
     delay_s: Annotated[float, Field(ge=0, le=3600)] = 0
     """How late the fridges learn of the signal. The target is not late."""
 

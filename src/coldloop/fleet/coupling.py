@@ -15,9 +15,10 @@ from coldloop.fleet.batch import Batch, as_records, batch_count
 from coldloop.fleet.config import MAX_STEPS, Study
 from coldloop.fleet.kernel import COLUMNS, PER_W, POWER
 from coldloop.fleet.open_loop import controller_for, left_alone, plan
+from coldloop.fleet.request_filter import RequestFilter
 from coldloop.fleet.results import Result, result
 from coldloop.fleet.shards import Totals
-from coldloop.fleet.signals import StudySignal, droop, ramped, step_times_s
+from coldloop.fleet.signals import StudySignal, droop, step_times_s
 from coldloop.grids import Grid
 from coldloop.work import Progress
 
@@ -45,15 +46,14 @@ class BusFleet:
         self._sums = np.zeros((steps, len(COLUMNS)), np.int64)
         self._traces = np.empty((steps, min(study.sampled, study.devices), 2), np.float32)
         self.reported = {name: np.empty(steps) for name in self._controller.reported}
-        self._request = np.zeros(1)
+        self._filter = RequestFilter(study)
 
     def step(self, tick: int, deviation_hz: Floats) -> float:
         """Act on what was measured one step ago. Returns the simulated fridges' power."""
         step, end = tick // self.period, max(0, tick - self._delay_ticks)
         measured_hz = deviation_hz[max(0, end - self._window_ticks) : end].sum(keepdims=True)
         wanted = droop(measured_hz / self._window_ticks, self.study.reserve)
-        self._request = ramped(wanted, self.study, self._request[0])
-        columns = self._controller.orders(self._request, np.zeros(1))
+        columns = self._controller.orders(self._filter.apply(wanted), np.zeros(1))
         for name, values in self.reported.items():
             values[step : step + 1] = columns[name]
         orders, sums = as_records(self.study, columns, 1), self._sums[step : step + 1]
