@@ -7,6 +7,7 @@ from coldloop.fleet.batch import Batch
 from coldloop.fleet.compare import compare
 from coldloop.fleet.config import load_study
 from coldloop.fleet.kernel import COLUMNS
+from coldloop.fleet.request_filter import RequestFilter
 from coldloop.fleet.results import error_autocorrelation
 from coldloop.fleet.signals import reference_pattern, signal_for
 from coldloop.fleet.simulation import respond, simulate
@@ -125,6 +126,22 @@ def test_the_fleet_answers_after_its_delay_and_along_its_ramp():
     frame = respond(study, np.full(40, 49.8), 1)
     given = (frame["baseline_w"] - frame["power_w"]) / frame.attrs["reserve_w"]
     assert given.loc[[3, 4, 8, 39]].tolist() == pytest.approx([0, 0.2, 1 - 0.8**5, 1], abs=0.05)
+
+
+@pytest.mark.parametrize("controller", ["vrettos", "ziras", "simple-1"])
+def test_a_direct_share_comes_at_once_and_the_rest_along_the_ramp(controller):
+    changes = {"devices": 50_000, "reserve.direct_share": 0.4, "reserve.ramp_s": 10}
+    frame = respond("vrettos", np.full(40, 49.8), 1, changes, controller=controller)
+    given = (frame["baseline_w"] - frame["power_w"]) / frame.attrs["reserve_w"]
+    expected = [0.4 + 0.6 * (1 - 0.9**steps) for steps in (1, 10, 40)]
+    assert given.loc[[0, 9, 39]].tolist() == pytest.approx(expected, abs=0.05)
+
+
+def test_the_filter_gives_the_same_step_by_step_as_all_at_once():
+    study, request = load_study("fcr-n"), np.sin(np.arange(50) / 3)
+    in_a_closed_loop = RequestFilter(study)
+    one_by_one = [in_a_closed_loop.apply(request[step : step + 1])[0] for step in range(50)]
+    assert RequestFilter(study).apply(request).tolist() == one_by_one
 
 
 @pytest.mark.parametrize("frequency_hz", [[], [50, np.nan], [0.01, -0.02]])

@@ -14,8 +14,9 @@ from coldloop.fleet.batch import as_records, sample
 from coldloop.fleet.config import Study
 from coldloop.fleet.controller import Controller
 from coldloop.fleet.kernel import PER_W, POWER
+from coldloop.fleet.request_filter import RequestFilter
 from coldloop.fleet.shards import Shard, Totals
-from coldloop.fleet.signals import StudySignal, ramped
+from coldloop.fleet.signals import StudySignal
 from coldloop.work import Progress, part_of
 
 _SMOOTHING_S = 600
@@ -36,7 +37,7 @@ def plan(
     delayed = np.concatenate([np.zeros(delay_steps), request])[: len(request)]
     if door_duty is None:
         door_duty = np.zeros(len(request))
-    columns = controller.orders(ramped(delayed, study), door_duty)
+    columns = controller.orders(RequestFilter(study).apply(delayed), door_duty)
     shard = shards.whole(study, controller, as_records(study, columns, len(request)))
     return shard, {name: columns[name] for name in controller.reported}
 

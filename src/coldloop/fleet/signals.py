@@ -185,19 +185,3 @@ def _wander(kicks: Floats) -> Floats:
         restoring += before / _RESTORING_S
         wander[second] = before - (before + restoring) / _SETTLING_S + kicks[second]
     return wander
-
-
-def ramped(request: Floats, study: Study, before: float = 0.0) -> Floats:
-    """The request as the fleet takes it up, starting from `before`."""
-    if study.reserve.ramp_s <= study.step_s:
-        return request
-    smooth: Floats = compiled(_lag)(request, study.step_s / study.reserve.ramp_s, before)
-    return smooth
-
-
-def _lag(values: Floats, share: float, level: float) -> Floats:
-    lagged = np.empty_like(values)
-    for step in range(len(values)):
-        level += (values[step] - level) * share
-        lagged[step] = level
-    return lagged
