@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from coldloop.control.cycles import CycleDetector
+from coldloop.control.defrosts import Defrosts
 from coldloop.control.learnt import Learnt
 from coldloop.control.limits import GuardSettings
 from coldloop.control.service_limits import service_limits
@@ -99,6 +100,23 @@ def test_a_reported_state_overrules_the_power():
     assert (tracker.history.usual_on_s, tracker.history.usual_off_s) == (ON_S, OFF_S)
     tracker.add_state(time_s, Quantity.DEFROST, 1)
     assert tracker.history.defrosts.is_recovering
+
+
+@pytest.mark.parametrize("garbage", [-127.0, 65535.0, 0.5])
+def test_a_state_that_is_neither_on_nor_off_is_ignored(garbage):
+    tracker = Tracker(SPEC, ROBUST)
+    tracker.add_state(0, Quantity.DEFROST, garbage)
+    assert not tracker.learnt().has_defrost
+
+
+@pytest.mark.parametrize(("rise_c", "last_s"), [(1, 20_000), (7, 38_000)])
+def test_a_false_alarm_does_not_put_off_the_next_defrost(rise_c, last_s):
+    defrosts = Defrosts(Learnt())
+    for time_s, warmer_c in [(0, 8), (20_000, 8), (38_000, rise_c)]:
+        defrosts.begin(time_s, -18, after_restore=False)
+        defrosts.add_temperature(-18 + warmer_c)
+        defrosts.thermostat_stopped(time_s + 1000)
+    assert defrosts.next_s == last_s + 0.9 * 18_000
 
 
 @pytest.mark.parametrize(

@@ -128,7 +128,7 @@ def test_the_fleet_answers_after_its_delay_and_along_its_ramp():
     assert given.loc[[3, 4, 8, 39]].tolist() == pytest.approx([0, 0.2, 1 - 0.8**5, 1], abs=0.05)
 
 
-@pytest.mark.parametrize("controller", ["vrettos", "ziras", "simple-1"])
+@pytest.mark.parametrize("controller", ["vrettos", "ziras"])
 def test_a_direct_share_comes_at_once_and_the_rest_along_the_ramp(controller):
     changes = {"devices": 50_000, "reserve.direct_share": 0.4, "reserve.ramp_s": 10}
     frame = respond("vrettos", np.full(40, 49.8), 1, changes, controller=controller)

@@ -13,6 +13,8 @@ _EARLY_SHARE = 0.9
 """The next defrost is expected from this share of the shortest interval on."""
 _FORGET_AFTER_S = 26 * 3600.0
 _KEPT = 4
+_LEAST_RISE_SHARE = 0.5
+"""What warms the air by less than this share of an earlier defrost may have been a false alarm."""
 
 
 class Defrosts:
@@ -23,6 +25,7 @@ class Defrosts:
         self.too_frequent = 0
         """How many in a row have followed the one before too soon to be defrosts."""
         self._last_s: float | None = None
+        self._before_last_s: float | None = None
         self._start_c = self._peak_c = math.nan
 
     @property
@@ -55,7 +58,8 @@ class Defrosts:
             self.too_frequent = self.too_frequent + 1 if interval_s < SHORTEST_INTERVAL_S else 0
             learnt.defrost_intervals_s = [*learnt.defrost_intervals_s, interval_s][-_KEPT:]
         learnt.has_defrost = self.is_recovering = True
-        self._last_s, self._start_c, self._peak_c = time_s, temperature_c, temperature_c
+        self._before_last_s, self._last_s = self._last_s, time_s
+        self._start_c = self._peak_c = temperature_c
 
     def add_temperature(self, temperature_c: float) -> None:
         if self.is_recovering:
@@ -66,6 +70,8 @@ class Defrosts:
         if self.is_recovering:
             self.is_recovering = False
             if math.isfinite(rise_c := self._peak_c - self._start_c):
+                if rise_c < _LEAST_RISE_SHARE * max(learnt.defrost_rises_c, default=0.0):
+                    self._last_s = self._before_last_s  # so the true one is still expected
                 learnt.defrost_rises_c = [*learnt.defrost_rises_c, rise_c][-_KEPT:]
         elif learnt.has_defrost and not learnt.defrosts_at_power_up:
             longest_s = max(learnt.defrost_intervals_s, default=0.0)

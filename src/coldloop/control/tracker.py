@@ -107,7 +107,9 @@ class Tracker:
         self._interruption.add_relay(time_s, on)
 
     def add_state(self, time_s: float, quantity: Quantity, value: float) -> None:
-        """Take the state of the compressor, the defrost or the door."""
+        """Take the state of the compressor, the defrost or the door. Only 0 and 1 are believed."""
+        if value not in (0, 1):
+            return
         self._states[quantity] = (time_s, bool(value))
         self.cycles.unsettle()
         if quantity is Quantity.DOOR:
