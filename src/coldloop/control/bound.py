@@ -1,6 +1,6 @@
 """The guard's cautious bound on how long each fridge can do without its compressor.
 
-docs/safety.md explains it. It rests on the fridge's history, never on the model that ranks.
+docs/guard.md explains it. It rests on the fridge's history, never on the model that ranks.
 """
 
 import math

@@ -28,6 +28,7 @@ class Interruption:
         """When power returned, until the compressor has started."""
         self._was_calling = False
         """Whether the compressor ran as the OFF went out, and so will want to start again."""
+        self._restart_was_seen = False
 
     def cut(self, time_s: float, is_drawing: bool, power_at_s: float) -> None:
         """An OFF went out, or the relay was found open. The last power was read at `power_at_s`."""
@@ -38,6 +39,7 @@ class Interruption:
             self._was_calling = is_drawing and not may_stop
         self.relay_may_be_open = self.is_under_way = True
         self.last_off_s, self.restored_s = time_s, None
+        self._restart_was_seen = False
 
     def add_relay(self, time_s: float, on: bool) -> None:
         if not on:
@@ -50,6 +52,16 @@ class Interruption:
     def note_temperature(self) -> None:
         if self._was_calling and self._is_nearly_cold():
             self._was_calling = False  # its evaporator cooled on, and satisfied the thermostat
+
+    def note_gap(self) -> None:
+        """The plug has been silent, so what began as a restart may have been a defrost."""
+        self._restart_was_seen = False
+
+    def note_cooling(self) -> None:
+        """The fridge has been seen to cool since its last shed."""
+        learnt = self._history.learnt
+        if self._restart_was_seen or learnt.defrosts_at_power_up:
+            learnt.has_restarted = True
 
     def begin_period(self, time_s: float, running: bool, timed: bool) -> None:
         if not running and self.restored_s is not None and time_s > self.restored_s:
@@ -65,8 +77,7 @@ class Interruption:
         if self._was_calling and not is_defrosting:
             self._note_restart_delay(after_s)
         longest_s = max(self._declared_delay_s, learnt.restart_delay_s) + DELAY_TOLERANCE_S
-        if after_s <= longest_s or learnt.defrosts_at_power_up:
-            learnt.has_restarted = True
+        self._restart_was_seen = after_s <= longest_s
 
     def _note_restart_delay(self, delay_s: float) -> None:
         learnt = self._history.learnt

@@ -136,12 +136,16 @@ class Tracker:
         since_s = cycles.drawing_since_s
         is_suspect = cooling.is_awaited or self.power_w > _UNUSUAL_POWER * cycles.running_w
         if cooling.is_awaited and time_s - self.power_at_s > SLOWEST_REPORT_S:
-            # Its power is unknown, but a fridge that is this warm should be cooling by now.
+            # Its power is unknown, but it should be cooling if it has started, or is this warm.
             since_s = self._interruption.last_off_s + SLOWEST_REPORT_S + self._declared_delay_s
-            is_suspect = temperature_c > self.history.upper_c
+            has_drawn = self._interruption.last_off_s < cycles.drawing_since_s < math.inf
+            is_suspect = has_drawn or temperature_c > self.history.upper_c
+            self._interruption.note_gap()
         cooling.add_temperature(time_s, temperature_c, since_s)
         if is_suspect and cooling.is_heating:
             self._note_heater(since_s)
+        if not cooling.is_awaited:
+            self._interruption.note_cooling()
 
     def add_power(self, time_s: float, power_w: float) -> bool:
         """Take a reading, and say whether more than the power and its time may have changed."""
@@ -152,6 +156,7 @@ class Tracker:
         has_changed = time_s - self.power_at_s > LONGEST_GAP_S
         if has_changed:
             self.watched_since_s = min(self.watched_since_s, time_s)
+            self._interruption.note_gap()
             self._distrust_period()
         was_drawing = cycles.is_drawing
         reported = self._reported_running(time_s) if self._states else None
@@ -212,6 +217,7 @@ class Tracker:
         self.model.begin_period(time_s, running, natural)
         if natural:
             self.cooling.is_awaited = False
+            self._interruption.note_cooling()
         if self.history.defrosts.is_recovering:
             self.model.distrust_period()
         self._interruption.begin_period(time_s, running, timed)
