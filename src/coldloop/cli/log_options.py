@@ -23,29 +23,40 @@ class _LogFlag(NamedTuple):
 
 
 _FLAGS = {
-    "quantity": _LogFlag(str, "--quantity", "Q", "Read only frequency, power or temperature."),
+    "quantity": _LogFlag(
+        str, "--quantity", "Q", "Read only this: frequency, power or temperature."
+    ),
     "column": _LogFlag(
-        list[str], "--column", "NAME", "A column or entity: name, glob or number from 1."
+        list[str],
+        "--column",
+        "NAME",
+        "Read only this column: a name, a glob or a number from 1. May be repeated.",
     ),
     "unit": _LogFlag(
         str, "--unit", "UNIT", "The log's unit, such as Hz, mHz, pu, W, kW, Wh, kWh, C or F."
     ),
-    "timezone": _LogFlag(
-        str, "--timezone", "ZONE", "The zone of the log's stamps, as Europe/Berlin."
-    ),
+    "timezone": _LogFlag(str, "--timezone", "ZONE", "The log's time zone, such as Europe/Berlin."),
     "day_first": _LogFlag(
         bool, "--day-first/--month-first", None, "How to read a date like 01/02/2024."
     ),
     "year_first": _LogFlag(bool, "--year-first", None, "Read 24.02.01 as 1 February 2024."),
-    "energy": _LogFlag(str, "--energy", "KIND", "What a log of energy holds: counter or interval."),
+    "energy": _LogFlag(
+        str,
+        "--energy",
+        "KIND",
+        "Whether energy is logged as a counter or per interval: counter or interval.",
+    ),
     "period_s": _LogFlag(
-        float, "--period", "SECONDS", "The time between rows of a log with no times."
+        float, "--period", "SECONDS", "The time between rows, if the log has no times."
     ),
     "hold_s": _LogFlag(
-        float, "--hold", "SECONDS", "How long a row stands in a log of changes only."
+        float, "--hold", "SECONDS", "How long a value may hold, if only changes are logged."
     ),
     "nominal_hz": _LogFlag(
-        float, "--nominal", "HZ", "What a deviation or per-unit value refers to."
+        float,
+        "--nominal",
+        "HZ",
+        "The nominal frequency, if the log has deviations or per-unit values.",
     ),
 }
 _FRIDGE_FLAGS = {

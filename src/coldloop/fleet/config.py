@@ -53,7 +53,8 @@ class SignalSettings(LogSettings):
     """What the fleet follows: the log at `path`, or else synthetic frequency or a test pattern."""
 
     kind: Literal["frequency", "reference"] = "frequency"
-    """Grid frequency, through the reserve's droop; or power as a multiple of its usual mean."""
+    """A frequency, which the reserve's droop turns into a request; or a reference, which is the
+    wanted power as a multiple of the usual."""
     std_hz: Annotated[float, Field(ge=0, le=1)] = 0.02
     """The synthetic frequency's standard deviation."""
     bias_hz: Annotated[float, Field(ge=-5, le=5)] = 0
@@ -63,18 +64,19 @@ class SignalSettings(LogSettings):
 
 
 class PromisedReserve(Settings):
-    """The response that is promised."""
+    """The reserve that the fleet promises, and how it responds to the frequency."""
 
     share: Annotated[float, Field(gt=0, le=1)] = 0.15
     """The reserve as a share of the fleet's rated power. Keep it below the duty cycle."""
     full_hz: Positive = 0.2
     """The deviation that calls all of the reserve."""
     deadband_hz: NonNegative = 0
-    """A smaller deviation calls none."""
+    """A deviation up to this size calls no reserve."""
     ramp_s: NonNegative = 0
-    """The time constant with which the fleet takes up a request. The target has no such lag."""
+    """The time constant of the lag with which the fleet takes up a request. It has no effect
+    unless it is longer than `step_s`. The target has no such lag."""
     direct_share: Share = 0
-    """The share of a request that bypasses that lag."""
+    """The share of a request that bypasses the lag of `ramp_s`, and is passed on at once."""
     delay_s: Annotated[float, Field(ge=0, le=3600)] = 0
     """How late the fridges learn of the signal. The target is not late."""
 
@@ -83,7 +85,7 @@ class Doors(Settings):
     """Door openings, at random times at a rate that follows the hour of the day."""
 
     openings_per_day: Annotated[float, Field(ge=0, le=1000)] = 0
-    """Of each fridge. A study with a `[grid]` takes none."""
+    """How often each fridge's door opens. A study with a `[grid]` cannot have door openings."""
     open_s: Annotated[float, Field(gt=0, le=3600)] = 20
     """How long a door stays open."""
     leak_factor: Annotated[float, Field(ge=1, le=1000)] = 25
@@ -91,7 +93,8 @@ class Doors(Settings):
     hourly: Annotated[tuple[NonNegative, ...], Field(min_length=24, max_length=24)] = (
         _HOURLY_OPENINGS
     )
-    """Relative rates for the 24 hours from midnight, when a study starts: Vrettos' figure 15."""
+    """The relative rate in each hour of the day. A study starts at midnight. The default is from
+    figure 15 of Vrettos, Ziras and Andersson (2016)."""
 
     @field_validator("hourly")
     @classmethod
@@ -113,7 +116,7 @@ class ReserveAreas(TwoAreaSettings):
     other_step_s: Annotated[float, Field(ge=TICK_S, le=60)] | None = None
     """The step of the second area's fleet, if it differs from `step_s`."""
     loss_w: float = 3e9
-    """Generation lost at once."""
+    """The generation that is suddenly lost."""
     loss_at_s: NonNegative = 300
     """When it is lost."""
     loss_area: Literal[1, 2] = 2
@@ -121,7 +124,7 @@ class ReserveAreas(TwoAreaSettings):
 
 
 class FleetAtBus(Settings):
-    """One fleet of `devices`, drawn afresh. It sees the frequency at its own bus."""
+    """A separate fleet of `devices` fridges, which sees the frequency at its own bus."""
 
     bus: BusName = "1"
     """Where it is connected."""
@@ -157,22 +160,24 @@ class Study(Config):
     devices: Annotated[int, Field(ge=1, le=10**9)] = 10_000
     """How many fridges. With a grid, up to 2 million in each area."""
     hours: Annotated[float, Field(gt=0, le=24 * 366)] | None = None
-    """Left out: all of a log, a day of synthetic frequency, the 5 h test pattern, or with a grid
-    ten minutes. A study takes up to 5 million steps, and with a grid lasts up to 13.8 h."""
+    """How long to simulate. Left out, it is the whole of a log, a day of synthetic frequency, the
+    5 h test pattern, or ten minutes with a grid. A study takes up to 5 million steps, and with a
+    grid lasts up to 13.8 h."""
     step_s: Annotated[float, Field(ge=TICK_S, le=600)] = 1
     """The time between two decisions of a fridge."""
     precision: Literal["single", "double"] = "single"
-    """Of the fridges' floating-point state."""
+    """The floating-point precision of the fridges' state."""
     sampled: Annotated[int, Field(ge=0, le=16)] = 3
     """How many fridges have their temperature and state kept for every step."""
     fridges: Annotated[tuple[FridgeType, ...], Field(min_length=1, max_length=1000)]
-    """Give one for a population of distributions, or up to 1,000 for a mix of types."""
+    """Give one type, or up to 1,000 for a mixed fleet."""
     controller: ControllerSettings = Field(default={}, validate_default=True)
     signal: SignalSettings = Field(default_factory=SignalSettings)
     reserve: PromisedReserve = Field(default_factory=PromisedReserve)
     doors: Doors = Field(default_factory=Doors)
     grid: ReserveAreas | StudyGrid | None = None
-    """Closes the loop. With no `name`, the synthetic signal sets the load's background swings."""
+    """With a grid, the frequency responds to the fleet. If the grid has no `name`, the synthetic
+    signal sets the random swings of its load."""
 
     @field_validator("grid", mode="before")
     @classmethod
@@ -198,7 +203,9 @@ class Study(Config):
             return grid
         for step_s in (info.data.get("step_s", 1), grid.other_step_s or 1):
             if abs(step_s / TICK_S - round(step_s / TICK_S)) > 1e-6:
-                raise ValueError(f"make a step of {step_s:g} s a multiple of {TICK_S} s")
+                raise ValueError(
+                    f"with a grid, a step must be a multiple of {TICK_S} s, and {step_s:g} s is not"
+                )
         return grid
 
     @property

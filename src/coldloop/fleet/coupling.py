@@ -86,7 +86,8 @@ def count_ticks(study: Study, tick_s: float) -> int:
     if ticks > MAX_STEPS or study.devices > MAX_DEVICES:
         raise InputError(
             f"a study with a grid takes at most {MAX_STEPS * tick_s / 3600:.1f} hours and "
-            f"{MAX_DEVICES:,} devices; the fleet is scaled up, so use fewer"
+            f"{MAX_DEVICES:,} devices; lower hours or devices (the fleet is scaled up to "
+            "its full size anyway)"
         )
     return ticks
 

@@ -25,7 +25,10 @@ def without_constraints(study: Study) -> Study:
 
 def is_stable(summary: Mapping[str, Any]) -> bool:
     if summary.get("stable") is None:
-        raise InputError("stability needs a grid.loss_w, and two minutes after it; lengthen hours")
+        raise InputError(
+            "stability can be judged only two minutes after a loss; set grid.loss_w, or "
+            "lengthen hours"
+        )
     return bool(summary["stable"])
 
 
@@ -82,7 +85,10 @@ def delay_map(
     """
     study = load_study(config, overrides, controller)
     if not isinstance(study.grid, ReserveAreas):
-        raise InputError("a delay map needs a study with a [grid] that has no name, such as ziras")
+        raise InputError(
+            "a delay map needs the two-area grid, which is a [grid] that has no name; start from "
+            "the study ziras"
+        )
     study = load_study(study, {"devices": min(study.devices, _MOST_DEVICES), "sampled": 0})
     cells = list(product(np.ravel(inertias_s).tolist(), np.ravel(ramps_s).tolist()))
     rows = []

@@ -90,7 +90,7 @@ class FridgeType(Settings):
     upper_c: Alternative = None
     """Its upper limit."""
     setpoint_c: Alternative = None
-    """With `band_c`, instead of the two limits: their middle."""
+    """The middle of the thermostat's band. Give it with `band_c`, instead of the two limits."""
     band_c: Alternative = None
     """From the lower limit to the upper."""
     tau_s: Alternative = None
@@ -102,9 +102,9 @@ class FridgeType(Settings):
     cooling_c_per_j: Alternative = None
     """Instead of `cold_c`: the coefficient of performance over the heat capacity."""
     surge: Distribution = 0.0
-    """Extra power at a start, as a share of `power_w`."""
+    """The inrush: the extra power at a start, as a share of `power_w`."""
     surge_s: Distribution = 0.0
-    """The time over which that fades, linearly."""
+    """The time over which the inrush fades, linearly."""
     lock_on_s: Distribution = 0.0
     """The compressor's minimum on time."""
     lock_off_s: Distribution = 0.0

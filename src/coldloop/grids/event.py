@@ -29,13 +29,13 @@ class GridEvent(Settings):
     """A loss of generation, a step of load, or both. With neither it only marks a time."""
 
     at_s: NonNegative = 10.0
-    """When it happens. In a trial it counts like the script."""
+    """When it happens. In a trial, the time counts from the start of the script."""
     trip: str | None = None
     """The generator that is disconnected."""
     load_w: Annotated[float, Field(ge=-(10**12), le=10**12)] = 0.0
     """The load that comes on and stays. It is not scaled."""
     bus: BusName | None = None
-    """Where that load is. Left out, it is with the first fridges."""
+    """Where that load is. Left out, it is at the first fleet's bus, or the lab's."""
     settled_within_hz: Positive = 0.01
     """The frequency has settled once it stays this close to its final value."""
     without_fridges: bool = True

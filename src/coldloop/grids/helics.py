@@ -27,19 +27,19 @@ class HelicsSettings(Settings):
     """A co-simulation on this computer, over ZeroMQ. It needs the extra `helics`."""
 
     step_s: Annotated[float, Field(ge=0.001, le=60)] = 0.1
-    """The period of the lock step."""
+    """The time between two exchanges of load and frequency."""
     port: Annotated[int, Field(ge=1024, le=65_000)] = 23_404
     """The broker's port on 127.0.0.1. HELICS also takes some of the next ones."""
     start_broker: bool = True
     """False to join a broker that runs already."""
     federates: Annotated[int, Field(ge=2, le=100)] = 2
-    """How many the started broker waits for, with coldloop."""
+    """How many federates coldloop's own broker waits for, including coldloop."""
     federate: Key = "coldloop"
     """coldloop's name in the federation."""
     power_key: Key = "coldloop/{bus}/power"
-    """Under which each bus's load is published, in W. `{bus}` stands for the bus's name."""
+    """The key under which each bus's load is published, in W. `{bus}` stands for its name."""
     frequency_key: Key = "grid/{bus}/frequency"
-    """Where each bus's frequency comes from, in Hz."""
+    """The key from which each bus's frequency is read, in Hz."""
     join_s: Annotated[float, Field(gt=0, le=3600)] = 60.0
     """How long to wait for the other federates, on the wall clock."""
     timeout_s: Annotated[float, Field(gt=0, le=3600)] = 10.0

@@ -83,8 +83,8 @@ class TopsGrid(Grid):
         if not np.abs(speeds[machines["N_par"] > 0]).max() < _MOST_SPEED_DEVIATION:
             raise ColdloopError(
                 f"the grid collapsed after {self._solver.t:.1f} s: a generator is over "
-                f"{_MOST_SPEED_DEVIATION:.0%} from its speed. Try a smaller event or scale, or a "
-                "shorter step_s for tops"
+                f"{_MOST_SPEED_DEVIATION:.0%} off its nominal speed. Try a smaller event or scale, "
+                "or a shorter step_s for tops"
             )
         energies = machines["H"] * machines["S_n"] * machines["N_par"]
         self._system_deviation_hz = self.nominal_hz * float(speeds @ energies / energies.sum())
@@ -105,4 +105,6 @@ class TopsGrid(Grid):
         # TOPS still simulates it. Holding its speed keeps it and its governor from running away.
         self._machines.par["H"][number] = 10**12
         if not self._machines.par["N_par"].any():
-            raise ColdloopError(f"{generator} is the grid's only generator; trip none")
+            raise ColdloopError(
+                f"{generator} is the grid's only generator, so it cannot be tripped"
+            )

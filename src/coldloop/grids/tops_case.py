@@ -119,8 +119,8 @@ def set_up(case: str, tables: dict[str, Any], add_controls: bool) -> Any:
     if not np.abs(rates).max() < _AT_REST:
         owner, state = system.state_desc[np.abs(rates).argmax()]
         raise InputError(
-            f"{case}: it does not start at rest, for the state {state} of {owner} moves; check "
-            "that model's parameters and limits"
+            f"{case}: it does not start at rest, because the state {state} of {owner} is changing; "
+            "check that model's parameters and limits"
         )
     return system
 

@@ -168,7 +168,7 @@ def _by_guess(channels: list[Channel], settings: LogSettings, notes: list[str]) 
     if not any(channel.quantity for channel in chosen):
         raise InputError(_unknown_quantity(chosen))
     if wanted and len(channels) > 1:
-        notes.append(f"assumed {wanted} in {listed(chosen)}; --column picks")
+        notes.append(f"assumed {wanted} in {listed(chosen)}; --column chooses another column")
     return [channel for channel in chosen if channel.quantity]
 
 

@@ -50,7 +50,9 @@ def in_order(
     steps = np.diff(time)
     far_s, place = -steps.min() / SECOND, line(rows[steps.argmin() + 1])
     if not dated and far_s > 10 * usual_step(time):
-        raise InputError(f"{place}: the time starts again, {far_s:g} s earlier; split it there")
+        raise InputError(
+            f"{place}: the time starts again, {far_s:g} s earlier; split the file at that line"
+        )
     note = f"the time steps back {counted(back, 'time')}, by up to {far_s:g} s at {place}"
     latest = np.maximum.accumulate(time)
     if far_s <= _CLOCK_CORRECTION_S and np.count_nonzero(time < latest) > 3 * back:
@@ -73,7 +75,9 @@ def refine(time: Ints, period_s: float) -> Ints:
     if len(firsts) > 2:  # the log began part of the way through its first stamp
         spread_out[: counts[0]] += max(counts[1] - counts[0], 0) * period
     if (np.diff(spread_out) < 0).any():
-        raise InputError(f"more rows share a stamp than fit at --period {period_s:g}; check it")
+        raise InputError(
+            f"more rows share a stamp than fit at --period {period_s:g}; give a shorter period"
+        )
     return spread_out
 
 
@@ -107,7 +111,7 @@ def doubts(
         if (far := _beyond(values, nominal_hz, _DOUBTFUL)).any():
             notes.append(
                 f"kept {counted(far.sum(), 'reading')} more than {_DOUBTFUL:.0%} from "
-                f"{nominal_hz:g} Hz, which only an island survives"
+                f"{nominal_hz:g} Hz, which is believable only on an island grid"
             )
     elif quantity is Quantity.TEMPERATURE:
         lowest, highest = _PLAUSIBLE_C
@@ -198,13 +202,13 @@ def mark_gaps(
             + (
                 ""
                 if hold_s or (is_even and _repeats(values))
-                else "; if only changes are logged, give --hold"
+                else "; if only changes are logged, give --hold SECONDS"
             )
         )
     if (held := ~gap & (steps_s[rows] > shortest_s)).any():
         notes.append(
             f"assumed no change in {counted(held.sum(), 'silence')} of up to "
-            f"{steps_s[rows][held].max():.0f} s; --hold sets the longest"
+            f"{steps_s[rows][held].max():.0f} s; --hold sets how long a value may hold"
         )
     ends_s = time_s[rows] + min(period_s, longest_s)
     return (

@@ -40,7 +40,7 @@ def named_channels(channels: list[Channel], settings: LogSettings) -> list[Chann
             there = listed(_fitting(channels, quantity) or channels)
             raise InputError(f"{flag} {name}: no such column; there are {there}")
         if len({channel.label for channel in found}) < len(found):
-            raise InputError(f"{flag} {name}: fits {listed(found)}; name one of them")
+            raise InputError(f"{flag} {name}: matches {listed(found)}; name one of them")
         for channel in found:
             if channel in chosen:
                 raise InputError(f"{flag} {name}: another flag names {channel.title} too")

@@ -97,8 +97,8 @@ def _from_counter(time_s: Floats, energy_wh: Floats, period_s: float, notes: lis
     ends = np.arange(1, len(rows))
     if period_s < LONGEST_PERIOD_FOR_CYCLES_S and _moves_seldom(changes):
         notes.append(
-            "the counter moves less often than it is logged; spread each step over the time "
-            "since the last, which may hide cycles"
+            "the counter moves less often than it is logged, so each step was spread over the "
+            "time since the last, which may hide cycles"
         )
         # The rows after its last step have gained less than a step, and count as no power.
         ends = np.union1d(ends[changes != 0], ends[-1:])

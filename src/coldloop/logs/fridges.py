@@ -131,8 +131,8 @@ def _fridges_of_device(series: Sequence[Series], warnings: list[str]) -> Iterato
         one, temperature = cycling[0], next(iter(temperatures), None)
         if temperature and len(temperatures) > 1:
             warnings.append(
-                f"{one.device}: took {temperature.name} of its {len(temperatures)} temperatures; "
-                "--column chooses another"
+                f"{one.device}: has {len(temperatures)} temperatures, and {temperature.name} was "
+                "taken; --column chooses another"
             )
         if powers:
             yield LoggedFridge(_name(one), Evidence.POWER, _repeated(one), temperature, states)

@@ -64,13 +64,13 @@ class LogSettings(Settings):
     path: UserPath | None = None
     """A file, folder or glob."""
     quantity: Annotated[Quantity, Field(strict=False), BeforeValidator(_lower)] | None = None
-    """`--quantity`: read only this, and take unnamed values to be it. `relay` is a compressor's
-    state, and `request` an operator's."""
+    """`--quantity`: read only this quantity, and assume it for columns with no name. `relay` is
+    a compressor's state, and `request` is the power that an operator asks for."""
     column: Annotated[tuple[str, ...], BeforeValidator(_several)] = ()
-    """`--column`: only these columns or entities: names in any case, globs or numbers from 1."""
+    """`--column`: read only these columns or entities, given as names, globs or numbers from 1."""
     unit: Annotated[str, AfterValidator(_unit)] | None = None
     """`--unit`: Hz, mHz, pu, W, mW, kW, MW, C, F or K; for energy Wh, mWh, kWh, MWh, Wmin, J or kJ.
-    It overrules the file, with a warning, but cannot make a power of an energy."""
+    It overrules the file, with a warning, but an energy must be given a unit of energy."""
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
     """`--timezone`: the zone of stamps that name none, such as Europe/Berlin."""
     day_first: bool | None = None
@@ -82,9 +82,10 @@ class LogSettings(Settings):
     period_s: Annotated[float, Field(ge=1e-6, le=86400)] | None = None
     """`--period`: the time between rows, if there is no time column or most share their stamp."""
     hold_s: Annotated[float, Field(gt=0)] | None = None
-    """`--hold`: the longest time for which a row stands, in a log of changes only."""
+    """`--hold`: the longest time for which a value holds, in a log that has only changes."""
     nominal_hz: Annotated[float, Field(ge=10, le=1000)] | None = None
-    """`--nominal`: what deviations and per-unit values refer to. 50, unless the log shows 60."""
+    """`--nominal`: the frequency to which deviations and per-unit values refer. Left out, it is
+    50 Hz, unless the log shows 60 Hz."""
     cabinet: _ColumnName | None = None
     """`--cabinet`: the column of a fridge's air temperature. Other temperatures are not read."""
     compressor: _ColumnName | None = None

@@ -23,7 +23,7 @@ def assumed_unit(channel: Channel, values: Floats, table: list[Channel], notes: 
         raise InputError(f"{usual:g} is no temperature in deg C, deg F or K; rescale the column")
     others = [c for c in table if c.quantity is Quantity.TEMPERATURE and c is not channel]
     others = others[:_MOST_NEIGHBOURS]
-    too_warm = f"as a usual {usual:.4g} is too warm for deg C"
+    too_warm = f"because the usual value of {usual:.4g} is too warm for deg C"
     if usual > _COLDEST_KELVIN:
         unit, assumed = "K", f"K, {too_warm}"
     elif usual <= _WARMEST_FRIDGE_C and (fridge := _fahrenheit_cabinet(channel, usual, others)):

@@ -261,7 +261,9 @@ def _from_numbers(values: Floats, some: Floats, name: str, notes: list[str]) -> 
         notes.append("read as a spreadsheet's serial dates")
         return Stamps(_round_serial(_whole(values - _SERIAL_OF_1970, DAY)), wall)
     if not unit_s:
-        notes.append("assumed to be the time in seconds; otherwise name it like time_ms")
+        notes.append(
+            "assumed to be the time in seconds; otherwise put the unit in its name, as in time_ms"
+        )
     return Stamps(_whole(values, (unit_s or 1) * SECOND), wall, dated=False)
 
 

@@ -95,7 +95,7 @@ def _to_hz(values: Floats, unit: str | None, nominal_hz: float | None, notes: li
     some = spread(values)
     usual, size = float(np.median(some)), float(np.percentile(np.abs(some), 90))
     if unit in (None, "Hz") and not some.any() and not np.nan_to_num(values).any():
-        raise InputError("is zero throughout; for a deviation that is, give --unit mHz")
+        raise InputError("is zero throughout; if it is a deviation from nominal, give --unit mHz")
     if unit is None:
         if _is_in_hz(some) or (nominal_hz and abs(usual / nominal_hz - 1) < 0.1):
             return values

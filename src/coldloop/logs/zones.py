@@ -132,7 +132,7 @@ def to_utc(wall: Ints, zone: ZoneInfo, notes: list[str]) -> Ints:
         else:
             notes.append(
                 f"{as_datetime(wall[first], None)} comes twice in {zone.key} but once in the log; "
-                f"assumed the {'first' if first else 'second'}"
+                f"assumed the {'first' if first else 'second'} of the two"
             )
             if first > 0:  # the log came into this hour from before it
                 continue

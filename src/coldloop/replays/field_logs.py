@@ -181,7 +181,7 @@ def play(
     def tell(status: Status) -> None:
         done = max(status.snapshot.time_s - BEGINS_S, 0) / window.length_s
         if done > 1 and status.phase is Phase.OBSERVE:
-            operator.stop("the end of the logs, with no frequency and fridge to be read at once")
+            operator.stop("the end of the logs, which never had a frequency and a fridge together")
         watch(status, min(done, 1))
 
     operator = Operator(trace.watch, tell)
@@ -203,10 +203,10 @@ def caveats(played: Played, recordings: Sequence[Recording]) -> list[str]:
         time_s = trace.frame()["time_s"]
         share = sum((time_s >= from_s).mean() for from_s in fitted_s.values()) / len(trace.names)
         notes.append(
-            "A fridge plays its log until it is first shed, and is a model fitted to that log from "
-            f"then on: {len(fitted_s)} of {len(trace.names)} fridges, for {share:.0%} of the "
-            "fleet's time. How long a shed lasts, and the power and reserve after it, come from "
-            "the fitted models."
+            "A fridge plays its log until it is first shed. A model fitted to that log then takes "
+            f"over, as it did for {len(fitted_s)} of {len(trace.names)} fridges, for {share:.0%} "
+            "of the fleet's time. How long a shed lasts, and the power and reserve after it, come "
+            "from the fitted models."
         )
     else:
         notes.append("Nothing was shed, so power and reserve are all from the logs.")
@@ -224,7 +224,10 @@ def caveats(played: Played, recordings: Sequence[Recording]) -> list[str]:
             "same time of day, and its whole cycles repeat where it is too short."
         )
     if len(trace.names) > len(recordings) > 0:
-        notes.append("The fridges beyond one for each log are copies, from random points of them.")
+        notes.append(
+            "There are more fridges than logs. The extra ones replay the same logs from random "
+            "starting points."
+        )
     if any(one.temperature_c is None for one in recordings):
         notes.append(
             "Where a log has no temperature, the controller is given a modelled one."

@@ -18,7 +18,7 @@ from coldloop.reports.raster import SHED, draw_states, name_rows
 
 _MOST_PANELS = 24
 _MOST_POINTS = 4000
-_OFF_THE_SCALE = "A time far beyond the others is off the scale."
+_OFF_THE_SCALE = "Extreme outliers lie outside the axes."
 _CLOSE_UP_S = (-900.0, 1500.0)
 
 
@@ -76,7 +76,7 @@ def _plot_stretch(page: Page, played: Played, from_s: float, to_s: float, captio
             at,
             shown["reserve_w"],
             shown["fridges_w"] - shown["reserve_w"],
-            labels=["drawn, and in reserve", "drawn, and not to be shed"],
+            labels=["could be shed (reserve)", "could not be shed"],
             colors=[GREEN, "#d1d5db"],
             step="post",
             linewidth=0,
@@ -152,7 +152,10 @@ def plot_predictions(page: Page, scores: Sequence[FridgeScore], model_name: str)
             for period in scored_rests(score)
         ]
     ).T
-    caption = f"Predictions against the truth, and the share within each error. {_OFF_THE_SCALE}"
+    caption = (
+        "Left: predicted against true off periods. Right: the share of the predictions whose "
+        f"error is at most a given size. {_OFF_THE_SCALE}"
+    )
     with page.plot(caption, columns=2, height=3.0) as (against, within):
         for values_s, colour, label in (
             (baseline_s, ORANGE, "as long as last time"),

@@ -64,7 +64,7 @@ class Window:
             values = self.log.sample(time_s + self.from_s + 5e-7)
         if np.isnan(values).all():
             raise InputError(
-                f"{self.log.name}: has no frequency to believe from {self.stamp(0)} to "
+                f"{self.log.name}: has no trustworthy frequency from {self.stamp(0)} to "
                 f"{self.stamp(self.length_s)}; see `coldloop inspect`"
             )
         ended = np.append(time_s, self.length_s), np.append(values, np.nan)
@@ -96,7 +96,13 @@ def choose_window(
         to_s = min(to_s, max(f.power.duration_s - whole.position_s(f) for f in fridges))
     length_s = min(to_s - from_s, 3600 * hours if hours else np.inf)
     if length_s < 1:
-        raise InputError(f"{log.name}: less than a second of it is left to play; give more")
+        raise InputError(
+            f"{log.name}: less than a second of it is left to play; give a longer log, an earlier "
+            "--start or more --hours"
+        )
     if length_s > (longest_s := LONGEST_RECORDING_S - _DAY_S):
-        warnings.append(f"replaying {longest_s / _DAY_S:.0f} days only; --start chooses others")
+        warnings.append(
+            f"replaying {longest_s / _DAY_S:.0f} days only, which is the limit; --start chooses "
+            "where they begin"
+        )
     return Window(log, from_s, min(length_s, longest_s))

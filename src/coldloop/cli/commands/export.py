@@ -17,7 +17,10 @@ class Format(StrEnum):
 
 def export(
     run_dir: RunDir,
-    file_format: Annotated[Format, Option("--format", case_sensitive=False)] = Format.CSV,
+    file_format: Annotated[
+        Format,
+        Option("--format", case_sensitive=False, help="Parquet needs coldloop's parquet extra."),
+    ] = Format.CSV,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write here instead of in the run's folder.")
     ] = None,

@@ -17,12 +17,15 @@ if TYPE_CHECKING:
 
 @with_log_flags(fridges=True)
 def inspect(
-    logs: Annotated[list[str], Argument(metavar="LOG...", help="Files, folders or globs.")],
+    logs: Annotated[list[str], Argument(metavar="LOG...", help="Log files, folders or globs.")],
     as_json: Json = False,
     *,
     log_flags: LogFlags,
 ) -> None:
-    """Say what a log holds, and what was assumed, dropped and doubted.
+    """Show what a log holds, and how it is read.
+
+    Lists each series of frequency, power or temperature, and warns of anything that was assumed or
+    left out. The format is worked out from the file, so give a flag only to correct a wrong guess.
 
     Example: coldloop inspect history.csv --quantity power
     """
@@ -64,7 +67,10 @@ def inspect(
         )
     elif any(state.starts for state in found.state_columns) and not named_columns(settings):
         paragraphs.append(
-            ["--cabinet, --compressor, --defrost and --door name a fridge's columns."]
+            [
+                "To read it as one fridge, name its columns with --cabinet, --compressor, "
+                "--defrost and --door."
+            ]
         )
     say("\n\n".join("\n".join(lines) for lines in paragraphs))
 

@@ -29,10 +29,14 @@ if TYPE_CHECKING:
 def replay(
     sources: Annotated[
         list[str] | None,
-        Argument(metavar="RUN_DIR_OR_LOGS...", help="A run's folder; or files, folders or globs."),
+        Argument(
+            metavar="RUN_DIR_OR_LOGS...",
+            help="One run's folder, or logs as files, folders or globs.",
+        ),
     ] = None,
     frequency: Annotated[
-        str | None, Option(metavar="LOG", help="The frequency to play against the fridges' logs.")
+        str | None,
+        Option(metavar="LOG", help="A log of the grid frequency, to play against the fridges."),
     ] = None,
     policy: Annotated[
         str | None,
@@ -40,11 +44,17 @@ def replay(
     ] = None,
     model: ModelName = None,
     start: Annotated[
-        str | None, Option(metavar="TIME", help="Play logs from this time, as 2025-04-28T10:00.")
+        str | None,
+        Option(metavar="TIME", help="Start at this time in the logs, such as 2025-04-28T10:00."),
     ] = None,
-    hours: Annotated[float | None, Option(metavar="H", help="Play logs for this long.")] = None,
+    hours: Annotated[
+        float | None, Option(metavar="H", help="Play this many hours of the logs.")
+    ] = None,
     speed: Annotated[
-        float | None, Option(metavar="X", help="Play X times faster than life, not flat out.")
+        float | None,
+        Option(
+            metavar="X", help="Play X times faster than real time. By default, as fast as possible."
+        ),
     ] = None,
     dashboard: Dashboard = False,
     host: Host = None,
@@ -56,11 +66,14 @@ def replay(
     *,
     log_flags: LogFlags,
 ) -> None:
-    """Run a policy against a record or field logs, and score the model.
+    """Show what a policy would have done, on field logs or a run's record.
 
-    The flags for reading logs apply to RUN_DIR_OR_LOGS. For the log of --frequency, give them as
-    --set logs.frequency.unit=mHz and so on. The exit status is 1 if a record's own settings do
-    not give its decisions.
+    With logs, it reports which fridges would have been shed, the fleet's reserve, and how well off
+    periods are predicted. Flags such as --unit do not apply to the log of --frequency. For that
+    one, write --set logs.frequency.unit=mHz.
+
+    With a record, it lists the decisions that come out differently. The exit status is 1 if any do
+    although you changed no setting.
 
     Example: coldloop replay fridges/ --frequency event.csv
     """

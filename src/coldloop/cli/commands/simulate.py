@@ -30,12 +30,18 @@ def simulate(
     ] = None,
     grid: Annotated[
         str | None,
-        Option(metavar="NAME", help="Close the loop with this grid: a name, or FILE.py:CLASS."),
+        Option(
+            metavar="NAME", help="Put the fleet on this simulated grid: a name, or FILE.py:CLASS."
+        ),
     ] = None,
     frequency: FrequencyLog = None,
     reference: ReferenceLog = None,
     delay_map: Annotated[
-        bool, Option("--delay-map", help="Find the longest safe step by inertia and ramp time.")
+        bool,
+        Option(
+            "--delay-map",
+            help="Find how slowly the fridges may respond before they upset the two-area grid.",
+        ),
     ] = False,
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
@@ -45,6 +51,10 @@ def simulate(
     log_flags: LogFlags,
 ) -> None:
     """Simulate a fleet of fridges under a controller.
+
+    The fleet follows a synthetic signal or a log, or acts on a simulated grid. `coldloop init
+    --list` shows the bundled configs. Flags such as --unit say how to read the log of --frequency
+    or --reference.
 
     Example: coldloop simulate vrettos --devices 10000 --hours 2
     """

@@ -22,7 +22,8 @@ class TindemansSettings(Settings):
     width: Annotated[float, Field(gt=0, lt=1)] = 0.9
     """The share of the thermostat's band that the mean temperature may use."""
     model: Literal["known", "common", "random"] = "known"
-    """What a fridge takes its physics to be: the truth, its type's medians, or another draw."""
+    """The parameters that each fridge's controller believes: the true ones (`known`), the medians
+    of its type (`common`), or a random draw of its type (`random`)."""
     dropped: Annotated[float, Field(ge=0, lt=1)] = 0
     """The chance that a fridge misses a step, which makes its steps vary in length."""
 

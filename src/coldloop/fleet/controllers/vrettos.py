@@ -22,7 +22,7 @@ class ThermostatSettings(Settings):
     resolution_c: NonNegative = 0
     """The smallest move of a thermostat's limits; 0 for any."""
     bound_c: Positive = 100
-    """With a resolution: how far a fridge's limits may stray from the fleet's mean shift."""
+    """With `resolution_c`, how far a fridge's limits may stray from the fleet's mean shift."""
 
 
 class VrettosSettings(ThermostatSettings):
@@ -32,9 +32,10 @@ class VrettosSettings(ThermostatSettings):
 
 class CalibratedSettings(ThermostatSettings):
     gain_per_s: Annotated[float, Field(ge=0, le=0.01)] = 0.7e-5
-    """Pulls the temperature back, at the cost of tracking. The default is tuned, not derived."""
+    """How strongly the mean temperature is pulled back, at the cost of tracking. The default is
+    tuned, not derived."""
     most_shift_c: Positive = 2
-    """The response gives way before the thermostats' limits move further than this."""
+    """The response is cut back before the thermostats' limits move further than this."""
 
 
 class Vrettos(Controller):
