@@ -8,7 +8,7 @@ import pytest
 from coldloop.bench.state import hold, link_dir
 from coldloop.devices import Address
 from coldloop.errors import ColdloopError
-from tests.bench.support import METER, BenchDriver, endpoint, fridge
+from tests.bench.support import DUMP_LOAD, METER, BenchDriver, endpoint, fridge
 
 SECRET = "hunter2"
 IEEE = "00:15:bc:00:00:00:00:01"
@@ -202,3 +202,10 @@ def test_the_warning_of_an_empty_file_goes_to_standard_error(site):
     command = [sys.executable, "-m", "coldloop", "release", site("# to do\n"), "--json"]
     ended = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "the file is empty" in ended.stderr
+
+
+def test_release_says_that_it_sets_the_dump_load_of_a_site_with_no_plug(world, site, cli):
+    warnings = cli("release", site(DUMP_LOAD)).stderr
+    assert world.set_points == [("dump_load", 0.0)]
+    assert "only its dump load is set to 0 W" in warnings
+    assert "NOTHING TO RELEASE" not in warnings

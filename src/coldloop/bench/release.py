@@ -21,7 +21,9 @@ async def release_bench(
     """Switch every plug on and the dump load off. Return, by fridge, why that failed or None."""
     devices = _devices_to_reach(config)
     fridges = real_fridges(config)
-    if not fridges:
+    if not fridges and devices:
+        warn("this config has no real plug, so only its dump load is set to 0 W")
+    elif not fridges:
         warn("NOTHING TO RELEASE: this config has no real plug. Is it the bench's site file?")
     with contextlib.ExitStack() as locks:
         try:
