@@ -46,7 +46,10 @@ def test_ctrl_c_ends_the_wait_and_keeps_the_proof(world, site, check):
 
 @pytest.mark.parametrize(
     ("change", "why"),
-    [({"runs_until_s": 0}, "a running compressor"), ({"after_restart_w": 220}, "defrost heater")],
+    [
+        ({"runs_until_s": 0}, "a compressor that is running"),
+        ({"after_restart_w": 220}, "defrost heater"),
+    ],
 )
 def test_it_says_why_the_delay_was_not_measured(world, site, check, change, why):
     vars(world.fridges["a"]).update(change)
@@ -60,4 +63,4 @@ def test_a_warm_freezer_is_not_switched_off_under_a_shared_limit(world, site, ch
     world.fridges["a"].temperature_c = -10
     freezer = fridge("a", thermometer=True) + "thermostat_c = [-22, -18]\n"
     found = check(site("guard.limit_c = 8\n", freezer), "--arm", status=1)
-    assert "of -15 °C" in found["a.plug"]["problems"][0]
+    assert "the limit is -15 °C" in found["a.plug"]["problems"][0]

@@ -1,4 +1,15 @@
-"""One relay of a board, as a plug. docs/modbus.md lists the frames of each command."""
+"""One relay of a board, as a plug.
+
+One write both opens the circuit and starts the board's timer, and a renewal is the same write.
+Each command is confirmed by reading the coils back. For channel 1 of a `waveshare-relay` and a
+lease of 180 s, which is 0708 steps of 0.1 s, the requests are in hexadecimal:
+
+            contact=nc      contact=no
+    OFF     05 0200 0708    05 0400 0708
+    ON      05 0000 0000    05 0000 FF00
+
+docs/modbus.md lists the risks that remain.
+"""
 
 import asyncio
 

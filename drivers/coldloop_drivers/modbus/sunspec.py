@@ -92,7 +92,10 @@ class Models:
                 # The unit may be dead, or silent only here. The next poll begins at the next base.
                 self._bases = (*bases[index + 1 :], *bases[: index + 1])
                 raise
-        raise DeviceError(f"no SunSpec mark at any of the addresses {BASES}; check the unit")
+        raise DeviceError(
+            f"no SunSpec mark at any of the addresses {BASES}; check the unit number, and that "
+            "SunSpec is enabled on the device"
+        )
 
     async def _read_list(self, address: int) -> list[SunSpecModel]:
         models = []

@@ -11,7 +11,7 @@ class Plain(MqttDevice):
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if retained:
-            self._gaps("only a retained message, of unknown age")
+            self._gaps("only a retained message, whose age is unknown; publish the value regularly")
             return
         if (document := self._read(payload)) is MISSING:
             return

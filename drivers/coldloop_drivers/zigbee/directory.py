@@ -57,7 +57,7 @@ class Directory:
             await _until(lambda: not device.initializing, link.SLEEPY_TIMEOUT_S)
         if not device.is_initialized:
             device.cancel_initialization()  # or one lost frame would hold it up for 28 s
-            raise DeviceError("it has not answered the interview; wake it with its button")
+            raise DeviceError("it has not said what kind of device it is; wake it with its button")
         return device
 
     async def _is_there(self, device: Any, lane: link.Lane, is_plug: bool) -> bool:

@@ -85,7 +85,11 @@ TIME_LEFT = Attribute(Cluster.ON_OFF, 0x4001, DataType.UINT16)
 POWER_ON = Attribute(Cluster.ON_OFF, 0x4003, DataType.ENUM8)
 SAFE_MINUTES = Attribute(Cluster.ON_OFF, 0x8100, DataType.UINT8)
 SAFE_STATE = Attribute(Cluster.ON_OFF, 0x8101, DataType.BOOL)
-"""Under Develco's code: the state to which safe mode returns the relay after SAFE_MINUTES."""
+"""Under Develco's code: the state to which safe mode returns the relay after SAFE_MINUTES.
+
+That meaning is assumed. The quirk that docs/zigbee.md cites calls the two attributes "mode value"
+and "return to state".
+"""
 AQARA_MEMORY = Attribute(Cluster.AQARA, 0x0201, DataType.BOOL)
 """Under Aqara's code: whether the relay comes back as it was after a power cut, or else open."""
 TEMPERATURE = Attribute(Cluster.TEMPERATURE, 0x0000, DataType.INT16)

@@ -153,7 +153,7 @@ class Node(ABC):
             lane = Lane.COMMAND if urgent else Lane.UPKEEP
             device = await directory.find(self.ieee, lane, is_plug=self.entry.role is Role.PLUG)
             if directory is not self._directory:
-                raise DeviceError("the link broke meanwhile")
+                raise DeviceError("the link to the stick broke during the request")
             self._device = device
 
     def endpoint(self, cluster: int) -> int | None:

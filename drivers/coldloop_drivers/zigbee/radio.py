@@ -89,9 +89,9 @@ async def _start(app: Any, port: Port, may_form: bool) -> None:
     except NetworkNotFormed:
         raise DeviceError(f"{port.name}: the stick has no network; run `coldloop pair`") from None
     except TimeoutError:
-        suspect = "its host and port" if port.is_on_network else "?baud="
+        suspect = "the host and port" if port.is_on_network else "?baud="
         raise DeviceError(
-            f"{port.name}: no {port.scheme} stick answers; check its kind and {suspect}"
+            f"{port.name}: no {port.scheme} stick answers; check the scheme and {suspect}"
         ) from None
     except Exception as error:
         why = getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -1,6 +1,17 @@
 """Switching a plug so that its fridge gets its power back, wherever a command is interrupted.
 
-docs/zigbee.md lists the frames of each command, and the windows that no order of frames closes.
+Each frame is sent when the one before has been answered. A read asks for the relay and for the
+time left on its countdown.
+
+    Tuya      OFF       read, Off, countdown, read
+              renewal   read, countdown, read
+              ON        On, read
+    Develco   OFF       safe mode on, read safe mode, Off, read (a renewal is the same)
+              ON        On, read, read safe mode
+    No timer  OFF       Off, read (a renewal is the same)
+              ON        On, read
+
+docs/zigbee.md lists the windows that no order of frames closes.
 """
 
 import asyncio

@@ -36,7 +36,7 @@ FRAMES = {
     ("no timer", "renewal"): ["off", "read"],
     ("no timer", "on"): ["on", "read"],
 }
-"""As docs/zigbee.md lists them."""
+"""As the docstring of zigbee/switching.py lists them."""
 
 
 @dataclass

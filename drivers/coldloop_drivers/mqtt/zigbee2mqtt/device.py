@@ -76,7 +76,7 @@ class Zigbee2Mqtt(MqttDevice):
             return
         self._without_repeats(message)  # to know these values if the cache repeats them
         if not self.profile.poll:
-            self._gaps("only a retained message, of unknown age")
+            self._gaps("only a retained message, whose age is unknown")
 
     def _take(self, message: Document) -> None:
         self._take_values(self._without_repeats(message))

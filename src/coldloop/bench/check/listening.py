@@ -120,8 +120,9 @@ class Listener:
             return True
         if wait_s < needed_s:
             self._finding.warnings.append(
-                f"it was not seen whether its {quantity} comes every {stale_s:g} s, as the guard "
-                f"needs; check with --timeout {math.ceil(needed_s)}, or with --arm and no --timeout"
+                f"the check did not wait to see whether its {quantity} comes every {stale_s:g} s, "
+                f"as the guard needs; check with --timeout {math.ceil(needed_s)}, or with --arm "
+                "and no --timeout"
             )
         else:
             gap = bench.why_missing(self._name, quantity)

@@ -192,8 +192,8 @@ class _Proof:
         temperature_c, limit_c = temperatures[-1].value, self._limit_c()
         if temperature_c > limit_c - _LIMIT_MARGIN_C:
             return (
-                f"its fridge is too near its limit to try the timer, at {temperature_c:g} °C of "
-                f"{limit_c:g} °C; try later, or add --wait 3600"
+                f"its fridge is too near its limit to try the timer: it is at {temperature_c:g} "
+                f"°C, and the limit is {limit_c:g} °C; try later, or add --wait 3600"
             )
         return None
 

@@ -12,7 +12,8 @@ from coldloop.control.site import FridgeSpec
 from coldloop.devices import Clock
 
 NOT_SEEN_TO_STOP = (
-    "its restart delay was not measured, which takes a proven timer and a running compressor"
+    "its restart delay was not measured, because that needs a proven timer and a compressor "
+    "that is running when it is switched off"
 )
 _WAIT_S = (900.0, LONGEST_RESTART_DELAY_S)
 """The wait for a start is the declared delay within these bounds, and then time to confirm it."""

@@ -17,8 +17,9 @@ def check(
         bool,
         Option(
             "--arm",
-            help="Prove each plug's timer and cut, and measure the restart delay: its fridge is "
-            "off for one lease. Each load gets one set-point.",
+            help="Switch each fridge off for one lease, to prove that its plug cuts the power and "
+            "that the timer brings it back. This also measures the restart delay, and sends each "
+            "load one set-point.",
         ),
     ] = False,
     wait: Annotated[
@@ -27,12 +28,17 @@ def check(
             metavar="S",
             min=0,
             max=86400,
-            help="With --arm, wait this long for each compressor to start, so that the cut shows.",
+            help="With --arm, wait up to this many seconds for each compressor to run. Only a "
+            "running one can prove that its plug cuts the power.",
         ),
     ] = 0.0,
     timeout: Annotated[
         float | None,
-        Option(metavar="S", min=0.1, help="Wait this long for a device, not 20 s plus its period."),
+        Option(
+            metavar="S",
+            min=0.1,
+            help="Seconds to wait for a reading. The default is 20 s plus the device's period.",
+        ),
     ] = None,
     policy: PolicyName = None,
     drivers: Drivers = None,
@@ -40,6 +46,8 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Try every device of a bench at once, and name every problem.
+
+    Without --arm, nothing is switched. The exit status is 1 if there is a problem.
 
     Example: coldloop check my-bench.toml --arm
     """
@@ -52,7 +60,7 @@ def check(
     from coldloop.site.config import TrialConfig
 
     if wait and not arm:
-        raise InputError("--wait is for the proof of the plugs; add --arm, or leave it out")
+        raise InputError("--wait has no effect without --arm; add --arm, or leave --wait out")
     given = overrides(assignments, {"policy.name": policy_name(policy)})
     settings = load_config(TrialConfig, config, given)
     findings = asyncio.run(check_bench(settings, arm, timeout, wait_s=wait, tell=warn))

@@ -31,9 +31,10 @@ def emulate(
     assignments: Assignments = None,
     as_json: Json = False,
 ) -> None:
-    """Serve the simulated lab on loopback sockets and serial ports.
+    """Serve simulated devices over their real protocols, to rehearse a bench.
 
-    It runs until Ctrl-C. It writes a site file for `check`, `run` and `release` to use.
+    They listen on loopback ports and pseudo-terminals until Ctrl-C. The command writes a site
+    file with their addresses, for `check`, `run` and `release` to use from another terminal.
 
     Example: coldloop emulate syslab-wire
     """

@@ -14,9 +14,10 @@ _DEVICE_TABLES = {"meter", "battery", "dump_load", "signal", "fridge"}
 
 
 def init(
-    name: Annotated[str, Argument(metavar="[NAME]", help="A bundled config.")] = "syslab",
+    name: Annotated[str, Argument(metavar="[NAME]", help="The bundled config to copy.")] = "syslab",
     path: Annotated[
-        Path | None, Argument(metavar="[PATH]", help="The copy; NAME.toml if left out.")
+        Path | None,
+        Argument(metavar="[PATH]", help="Where to put the copy. The default is NAME.toml."),
     ] = None,
     listing: Annotated[bool, Option("--list", help="List the bundled configs instead.")] = False,
     as_json: Json = False,

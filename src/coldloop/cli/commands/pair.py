@@ -16,13 +16,18 @@ def pair(
     config: ConfigName,
     link: Annotated[
         list[str] | None,
-        Option(metavar="ADDRESS", help="A stick or Zigbee2MQTT broker that the config lacks."),
+        Option(
+            metavar="ADDRESS",
+            help="Pair on this Zigbee stick or Zigbee2MQTT broker, and not on the config's.",
+        ),
     ] = None,
-    seconds: Annotated[float, Option(metavar="S", min=0, max=254, help="How long to wait.")] = 60,
+    seconds: Annotated[
+        float, Option(metavar="S", min=0, max=254, help="Seconds for which devices may join.")
+    ] = 60,
     assignments: Assignments = None,
     as_json: Json = False,
 ) -> None:
-    """Let Zigbee devices join, and print their config entries.
+    """Let Zigbee devices join, and print their lines for the site file.
 
     Example: coldloop pair my-bench.toml --link deconz:///dev/ttyACM0
     """

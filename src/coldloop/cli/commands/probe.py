@@ -10,18 +10,25 @@ from coldloop.devices import Address, Role
 
 
 def probe(
-    address: Annotated[str, Argument(metavar="ADDRESS", help="As in a config.")],
-    profile: Annotated[str, Option(metavar="NAME", help="A bundled profile, or a TOML file.")],
-    timeout: Annotated[float, Option(metavar="S", min=0.1, help="How long to wait.")] = 15.0,
+    address: Annotated[
+        str, Argument(metavar="ADDRESS", help="The device's address, as in a site file.")
+    ],
+    profile: Annotated[
+        str,
+        Option(metavar="NAME", help="The device's make: a bundled profile, or your own TOML file."),
+    ],
+    timeout: Annotated[
+        float, Option(metavar="S", min=0.1, help="Seconds to wait for the readings.")
+    ] = 15.0,
     role: Annotated[
         Role | None,
-        Option(help="What to read it as, if its profile has several roles."),
+        Option(help="The role to read the device in, if its profile has several."),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Read one device once.
+    """Read one device once, and print its values.
 
-    The exit status is 1 if any quantity of its profile is missing.
+    The exit status is 1 if a value that its profile lists is missing.
 
     Example: coldloop probe 'modbus://127.0.0.1:5020?unit=1' --profile deif-mic2
     """

@@ -10,14 +10,16 @@ from coldloop.cli.output import print_json, say, warn
 
 def release(
     config: ConfigName,
-    timeout: Annotated[float, Option(metavar="S", min=0.1, help="How long to keep trying.")] = 20.0,
+    timeout: Annotated[
+        float, Option(metavar="S", min=0.1, help="Seconds to keep trying each device.")
+    ] = 20.0,
     arm: Annotated[bool, Option("--arm", hidden=True)] = False,
     assignments: Assignments = None,
     as_json: Json = False,
 ) -> None:
     """Give every fridge of a bench its power back.
 
-    Power on is the safe state, so this needs no --arm.
+    This also sets the dump load to 0 W. Both are the safe state, so no --arm is needed.
 
     Example: coldloop release my-bench.toml
     """
