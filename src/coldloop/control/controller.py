@@ -147,6 +147,7 @@ class TrialController:
                 self._take(fridge, reading)
             elif not add_if_steady(time_s, value):
                 self.observer.add_power(fridge, time_s, value)
+        self.observer.note_power(fridge)
 
     def _take(self, fridge: int, reading: Reading) -> None:
         time_s, device, quantity, value, note = reading

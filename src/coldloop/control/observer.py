@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -66,8 +65,8 @@ class Observer:
         self._sighted = np.where(self.blind, np.nan, 1.0)
         self._rated_w = _floats(spec.rated_w for spec in specs)
         self._restart_delay_s = _floats(spec.restart_delay_s for spec in specs)
-        self._cycles = [tracker.cycles for tracker in self.trackers]
-        self._threshold_w = np.full(count, np.nan)
+        self._reported_w, self._running_w, self._threshold_w = np.full((3, count), np.nan)
+        self._power_at_s = np.full(count, -np.inf)
         self._limit_c, self._floor_c = np.full((2, count), np.nan)
         self._limit_is_learnt = np.zeros(count, dtype=bool)
         self._power_plausible = np.ones(count, dtype=bool)
@@ -91,12 +90,15 @@ class Observer:
         self.trackers[fridge].add_state(time_s, quantity, value)
         self._changed.add(fridge)
 
+    def note_power(self, fridge: int) -> None:
+        """Call it after a fridge's readings, while its state is still in the processor's cache."""
+        cycles = self.trackers[fridge].cycles
+        self._power_at_s[fridge], self._reported_w[fridge] = cycles.last_s, cycles.last_w
+        self._running_w[fridge] = cycles.running_w
+
     def reported_w(self) -> Floats:
         """Each fridge's last reported power, however old; NaN before the first."""
-        return self._of_cycles("last_w")
-
-    def _of_cycles(self, attribute: str) -> Floats:
-        return np.fromiter(map(attrgetter(attribute), self._cycles), float, len(self._cycles))
+        return self._reported_w.copy()
 
     def _refresh(self, time_s: float) -> None:
         """Bring the arrays up to date with the trackers that have changed or are due a review."""
@@ -158,8 +160,8 @@ class Observer:
         table, fact_rows = self._table.copy(), len(bound.Facts._fields)
         facts, latest = bound.Facts(*table[:fact_rows]), _Latest(*table[fact_rows:])
 
-        power_at_s, running_w = self._of_cycles("last_s"), self._of_cycles("running_w")
-        power_fresh = self._power_plausible & (power_at_s >= time_s - limits.power_stale_s)
+        running_w = self._running_w.copy()
+        power_fresh = self._power_plausible & (self._power_at_s >= time_s - limits.power_stale_s)
         temperature_fresh = latest.stale_at_s >= time_s
         running = power_fresh & (latest.drawing_since_s <= time_s)
 
@@ -182,7 +184,7 @@ class Observer:
             names=self._names,
             rated_w=np.where(np.isnan(self._rated_w), running_w, self._rated_w),
             restart_delay_s=restart_delay_s,
-            power_w=np.where(power_fresh, self.reported_w(), np.nan),
+            power_w=np.where(power_fresh, self._reported_w, np.nan),
             running_w=running_w,
             running=running,
             running_for_s=np.where(running, time_s - latest.drawing_since_s, 0),

@@ -7,7 +7,7 @@ import selectors
 from collections.abc import Iterator
 from typing import Any
 
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 2_000_000
 
 
 class _Jumper(selectors.SelectSelector):

@@ -12,6 +12,8 @@ from coldloop.devices import Quantity, Reading
 from coldloop.trial.dispatch import Dispatcher
 
 _MOST_NAMED = 3
+_OPENING_S = 10.0
+"""The first set-points may be sent before their link is open, and their failure means nothing."""
 
 Cause = tuple[str, str]
 """A device's name, and what is wrong with it."""
@@ -45,9 +47,10 @@ class Causes:
         all devices work, it names the fridges that the model does not explain.
         """
         if phase is Phase.OBSERVE:
+            has_had_time = snapshot.time_s > self._began_s + _OPENING_S
             causes = [
                 *self._of_meter(snapshot),
-                *self._of_commands([BATTERY, DUMP_LOAD]),
+                *self._of_commands([BATTERY, DUMP_LOAD] if has_had_time else []),
                 *self._of_fridges(snapshot),
             ]
             if not causes:
