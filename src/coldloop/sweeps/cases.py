@@ -19,6 +19,7 @@ from coldloop.fleet.config import Study, kind_of
 from coldloop.fleet.open_loop import controller_for
 from coldloop.fleet.own_code import ByValue, fingerprint
 from coldloop.fleet.signals import StudySignal, signal_for, step_times_s
+from coldloop.grids.choice import GridChoice
 from coldloop.logs.sources import find_files
 from coldloop.settings import ConfigSource, PluginChoice, UserPath, find_config, load_config
 from coldloop.site.build import model_schemes
@@ -48,7 +49,7 @@ class Case:
     signal: StudySignal | None = None
     """What a study follows, if that is a log."""
     own_classes: tuple[type, ...] = ()
-    """The user's own controllers or policies that it uses. A worker cannot load them by name."""
+    """The user's own classes that it uses, such as a policy. A worker cannot load them by name."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"own_classes": ByValue(self.own_classes)}
@@ -142,14 +143,18 @@ class _Planner:
         # With a played frequency, a key of the script counts only if it was written.
         also = sorted(trial.script.model_fields_set) if trial.logs.frequency else []
         also += [_software("drivers", scheme) for scheme in model_schemes(trial)]
+        also += self._of_grid(trial.lab.grid)
         key = self._key(trial, trial.policy, paths, also)
         logs = self._once(repr(trial.logs), lambda: load_logs(trial.logs))
         preflight(trial, logs)
-        return Case(values, trial, key, logs=logs, own_classes=_own_classes(trial.policy))
+        return Case(
+            values, trial, key, logs=logs, own_classes=_own_classes(trial.policy, trial.lab.grid)
+        )
 
     def _study(self, values: Mapping[str, Any], study: Study) -> Case:
         paths, signal = [study.signal.path] if study.signal.path else [], None
-        key = self._key(study, study.controller, paths)
+        grid = study.grid if isinstance(study.grid, GridChoice) else None
+        key = self._key(study, study.controller, paths, self._of_grid(grid))
         if study.grid:
             closed_loop.ticks_of(study)  # refuses too many
         if paths:
@@ -158,8 +163,24 @@ class _Planner:
         elif study.hours:
             step_times_s(study, study.hours)  # refuses too many steps
         controller_for(study, study.controller.name)  # refuses fridges that it cannot control
-        own = _own_classes(study.controller)
+        own = _own_classes(study.controller, grid)
         return Case(values, study, key, self._sweep.series, signal=signal, own_classes=own)
+
+    def _of_grid(self, grid: GridChoice | None) -> list[str]:
+        """What decides a grid besides its settings: its code, and any file that they name."""
+        if grid is None:
+            return []
+        if not grid.grid_class.in_process:
+            raise InputError(
+                f"{self._base_name}: the grid {grid.name} is in another program, which cannot "
+                "serve the many cases of a sweep; choose another grid"
+            )
+        if plugins.is_own(grid.group, grid.name):
+            software = fingerprint(grid.grid_class)
+        else:
+            software = _software(grid.group, grid.name)
+        texts = [value for _, value in grid.settings_of(grid.name) if isinstance(value, str)]
+        return [software, *(_digest(Path(text)) for text in texts if Path(text).is_file())]
 
     def _key(
         self,
@@ -199,13 +220,16 @@ def _with_next_seed(config: C, repeat: int) -> C:
     return config.model_copy(update={"seed": config.seed + repeat})
 
 
-def _own_classes(choice: PluginChoice) -> tuple[type, ...]:
+def _own_classes(*choices: PluginChoice | None) -> tuple[type, ...]:
     """The user's own classes that a config names: by a table, or in one as `static` does."""
-    names = {choice.name}
-    for name, table in (choice.model_extra or {}).items():
-        names |= {name, *(value for value in table.values() if isinstance(value, str))}
-    own = [name for name in sorted(names) if plugins.is_own(choice.group, name)]
-    return tuple(plugins.load(choice.group, name) for name in own)
+    classes = []
+    for choice in filter(None, choices):
+        names = {choice.name}
+        for name, table in (choice.model_extra or {}).items():
+            names |= {name, *(value for value in table.values() if isinstance(value, str))}
+        own = [name for name in sorted(names) if plugins.is_own(choice.group, name)]
+        classes += [plugins.load(choice.group, name) for name in own]
+    return tuple(classes)
 
 
 def _contents(log: str) -> list[tuple[str, str]]:
