@@ -119,6 +119,17 @@ def test_a_restart_counts_as_seen_only_if_the_plug_reports_until_the_fridge_cool
     assert tracker.learnt().defrosts_at_power_up == (rise_c > 0)
 
 
+def test_a_heater_after_a_restore_is_recognised_across_a_gap():
+    tracker = tracked(*CYCLE * 3, (90, 200))
+    cut_s = tracker.power_at_s
+    tracker.add_relay(cut_s, False)
+    tracker.add_power(cut_s + 10, 0)
+    tracker.add_relay(cut_s + 180, True)
+    for age_s in [*range(190, 350, 10), *range(700, 850, 10)]:
+        tracker.add_power(cut_s + age_s, 135)
+    assert tracker.learnt().defrosts_at_power_up
+
+
 @pytest.mark.parametrize("garbage", [-127.0, 65535.0, 0.5])
 def test_a_state_that_is_neither_on_nor_off_is_ignored(garbage):
     tracker = Tracker(SPEC, ROBUST)

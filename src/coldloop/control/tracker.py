@@ -57,6 +57,8 @@ class Tracker:
         self._frozen_w = math.nan
         self._states: dict[Quantity, tuple[float, bool]] = {}
         self._noted_heater_s = math.inf
+        self._unusual_since_s = math.inf
+        """Since when it has drawn a heater's power after a restore. A gap does not end that."""
 
     @property
     def power_w(self) -> float:
@@ -168,7 +170,10 @@ class Tracker:
             has_changed = True
         heating_since_s = cycles.heating_since_s
         if self.cooling.is_awaited and power_w > _POWER_UP_HEATER * cycles.running_w:
-            heating_since_s = min(heating_since_s, cycles.drawing_since_s + self.history.lag_s)
+            self._unusual_since_s = min(self._unusual_since_s, cycles.drawing_since_s)
+            heating_since_s = min(heating_since_s, self._unusual_since_s + self.history.lag_s)
+        else:
+            self._unusual_since_s = math.inf
         if time_s - heating_since_s >= SHORTEST_DEFROST_S:
             has_changed |= self._note_heater(min(heating_since_s, cycles.drawing_since_s))
         if change:
