@@ -84,8 +84,10 @@ def with_fault(rng, product, fault):
         )
         needed_s = test.period_s / 4
     elif product in (STATIC, FFR):
-        # How soon these let go after an event is their own choice.
-        is_out &= (PRODUCTS[product].called(test, trace.time_s) > 0) | (faulty > 1 + GROSS)
+        # These may give anything from the call to the most that the event called for.
+        called = PRODUCTS[product].called(test, trace.time_s)
+        is_short = (called > 0) & (faulty <= called - GROSS)
+        is_out &= is_short | (faulty >= np.maximum.accumulate(called) + GROSS)
     edges = np.flatnonzero(np.diff(is_out, prepend=False, append=False))
     if np.diff(edges)[::2].max(initial=0) * SAMPLE_S < needed_s:
         return None
@@ -248,6 +250,7 @@ def test_any_recording_gets_a_verdict_or_a_clear_error(tmp_path, product):
     assert verdicts
 
 
+@pytest.mark.usefixtures("no_plots")
 def test_a_capacity_far_below_the_response_is_reported(cli, tmp_path):
     for name, trace in ideal(CONTINENTAL).items():
         frame = pd.DataFrame(trace.columns).drop(columns="request_w")[::10]
