@@ -25,4 +25,4 @@ class Learnt:
     restart_delay_s: float = 0.0
     """The longest that the compressor has been seen to wait after a restore."""
     has_restarted: bool = False
-    """Whether it has been seen to start and cool after a restore, and so to show what it does then."""
+    """Whether it has been seen to start and cool after a restore, or else to defrost."""
