@@ -1,8 +1,9 @@
-"""The policies `adaptive` and `reserve` against their targets, on the simulated lab.
+"""The policies beside their baselines and against their targets, on the simulated lab.
 
-    python benchmarks/policies.py [adaptive] [reserve] [scale]
+    python benchmarks/policies.py [baselines] [adaptive] [reserve] [scale]
 
-Seeds count from 1. The counterfactual is the same seed's fleet, doors and all, left alone.
+`baselines` uses seeds on which no policy was tuned, and the others count from 1. The counterfactual
+is the same seed's fleet, doors and all, left alone.
 """
 
 import dataclasses
@@ -20,15 +21,19 @@ import numpy as np
 import pandas as pd
 
 from coldloop.bench.operator import Operator
+from coldloop.cli.output import print_table
 from coldloop.control import Action, Snapshot
 from coldloop.control.controller import Phase
 from coldloop.metrics.delivery import reserve_gauges
 from coldloop.metrics.trial import TrialResult
 from coldloop.plant.population import draw_fleet
 from coldloop.records.trial import RecordedTrial
+from coldloop.reports.policies import describe_window, differences_table, figures_table
 from coldloop.settings import load_config
 from coldloop.site.config import TrialConfig
+from coldloop.sweeps.policies import BASELINES, compare_policies
 from coldloop.trial.run import run_trial
+from coldloop.work import cores
 
 TRACEBASE = Path(__file__).resolve().parents[2] / "shared/data/fridges/tracebase_*"
 INERTIA = "lab.island.inertia_j_per_hz"
@@ -204,12 +209,34 @@ CASES: dict[str, list[tuple[str, str, int, Callable[[int], Figures]]]] = {
 }
 
 
+ISLANDS = {
+    "syslab": {},
+    "island-60hz": {"script.control_for_s": 1800, "script.disturb_for_s": 2100},
+}
+"""Each is measured for half an hour. The overload of the second lasts all that time."""
+
+
+def beside_baselines() -> None:
+    policies = ["adaptive", "syslab", *BASELINES]
+    for name, overrides in ISLANDS.items():
+        with tempfile.TemporaryDirectory() as out:
+            comparison = compare_policies(
+                name, policies, overrides | {"seed": 101}, trials=20, out=Path(out)
+            )
+        print(f"\n{name}. {describe_window(comparison)}")
+        print_table(*figures_table(comparison))
+        print_table(*differences_table(comparison))
+
+
 def main() -> None:
-    cases = [case for group in sys.argv[1:] or CASES for case in CASES[group]]
+    groups = sys.argv[1:] or ["baselines", *CASES]
+    if "baselines" in groups:
+        beside_baselines()
+    cases = [case for group in groups if group != "baselines" for case in CASES[group]]
     if not TRACEBASE.parent.is_dir():
         print(f"Tracebase is left out: no {TRACEBASE.parent}")
         cases = [case for case in cases if case[0] != "Tracebase"]
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(cores()) as pool:
         running = [pool.map(measure, range(1, seeds + 1)) for *_, seeds, measure in cases]
         for (title, target, seeds, _), results in zip(cases, running, strict=True):
             figures = pd.DataFrame(results, dtype=float)
