@@ -197,6 +197,8 @@ class _Planner:
         for kind in _own_classes(choice):
             software += " " + self._once(f"class {kind.__name__}", partial(fingerprint, kind))
         settings = config.model_dump(mode="json", exclude={"description"})
+        if isinstance(config, Study) and not config.reserve.direct_share:
+            del settings["reserve"]["direct_share"]  # stores that lack this key stay in use
         contents = [self._once(log, partial(_contents, log)) for log in logs]
         text = json.dumps([settings, software, contents, *also], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
