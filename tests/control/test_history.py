@@ -102,8 +102,11 @@ def test_a_reported_state_overrules_the_power():
     assert tracker.history.defrosts.is_recovering
 
 
-@pytest.mark.parametrize(("silent", "rise_c"), [(False, -2), (True, -2), (True, 2)])
-def test_a_restart_counts_as_seen_only_if_the_plug_reports_until_the_fridge_cools(silent, rise_c):
+@pytest.mark.parametrize(
+    ("silent", "power_w", "rise_c"),
+    [(False, 90, -2), (True, 90, -2), (True, 90, 2), (True, 200, 2)],
+)
+def test_what_a_restart_shows_if_the_plug_falls_silent(silent, power_w, rise_c):
     tracker, cut_s = Tracker(SPEC, ROBUST), 3 * (ON_S + OFF_S) + OFF_S + 500
     for time_s in range(0, cut_s + 1, 10):
         tracker.add_power(time_s, 90 if time_s % (ON_S + OFF_S) >= OFF_S else 1)
@@ -113,7 +116,7 @@ def test_a_restart_counts_as_seen_only_if_the_plug_reports_until_the_fridge_cool
         if age_s == 180:
             tracker.add_relay(cut_s + age_s, True)
         if age_s < 280 or not silent:
-            tracker.add_power(cut_s + age_s, 90 if age_s > 180 else 0)
+            tracker.add_power(cut_s + age_s, power_w if age_s > 180 else 0)
         tracker.add_temperature(cut_s + age_s, round(3.5 + rise_c * max(age_s - 400, 0) / 700, 1))
     assert tracker.learnt().has_restarted == (not silent)
     assert tracker.learnt().defrosts_at_power_up == (rise_c > 0)

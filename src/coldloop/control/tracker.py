@@ -140,7 +140,8 @@ class Tracker:
         if cooling.is_awaited and time_s - self.power_at_s > SLOWEST_REPORT_S:
             # Its power is unknown, but it should be cooling if it has started, or is this warm.
             since_s = self._interruption.last_off_s + SLOWEST_REPORT_S + self._declared_delay_s
-            has_drawn = self._interruption.last_off_s < cycles.drawing_since_s < math.inf
+            began_s = min(cycles.drawing_since_s, cycles.heating_since_s)
+            has_drawn = self._interruption.last_off_s < began_s < math.inf
             is_suspect = has_drawn or temperature_c > self.history.upper_c
             self._interruption.note_gap()
         cooling.add_temperature(time_s, temperature_c, since_s)
