@@ -14,7 +14,7 @@ _EARLY_SHARE = 0.9
 _FORGET_AFTER_S = 26 * 3600.0
 _KEPT = 4
 _LEAST_RISE_SHARE = 0.5
-"""What warms the air by less than this share of an earlier defrost may have been a false alarm."""
+"""What peaks lower than the last defrost, by this share of its rise, may be a false alarm."""
 
 
 class Defrosts:
@@ -27,6 +27,7 @@ class Defrosts:
         self._last_s: float | None = None
         self._before_last_s: float | None = None
         self._start_c = self._peak_c = math.nan
+        self._least_peak_c = -math.inf
 
     @property
     def next_s(self) -> float:
@@ -70,14 +71,17 @@ class Defrosts:
         if self.is_recovering:
             self.is_recovering = False
             if math.isfinite(rise_c := self._peak_c - self._start_c):
-                if rise_c < _LEAST_RISE_SHARE * max(learnt.defrost_rises_c, default=0.0):
+                if self._peak_c < self._least_peak_c:
                     self._last_s = self._before_last_s  # so the true one is still expected
+                else:
+                    self._least_peak_c = self._peak_c - _LEAST_RISE_SHARE * rise_c
                 learnt.defrost_rises_c = [*learnt.defrost_rises_c, rise_c][-_KEPT:]
         elif learnt.has_defrost and not learnt.defrosts_at_power_up:
             longest_s = max(learnt.defrost_intervals_s, default=0.0)
             if time_s - (self._last_s or 0.0) > max(_FORGET_AFTER_S, 2.5 * longest_s):
                 learnt.has_defrost, self._last_s, self.too_frequent = False, None, 0
                 learnt.defrost_intervals_s, learnt.defrost_rises_c = [], []
+                self._least_peak_c = -math.inf
 
     def _next_timed_s(self, last_s: float) -> float:
         if not self._learnt.defrost_intervals_s:

@@ -67,7 +67,7 @@ class ReserveSettings(Settings):
 
     More means less switching.
     """
-    margin_s: Positive = 30.0
+    margin_s: Positive = 120.0
     """A fridge is given back this long, plus half its restart delay, before the guard would."""
     capacity_for_s: Positive = 3600.0
     """The gauge `capacity_w` is the reduction that could be held for this long."""
