@@ -17,7 +17,6 @@ from tests.qualification.units import instant, traces, values
 pytestmark = pytest.mark.usefixtures("no_plots")
 
 SMALL = {"lab.fleet.count": 12, "periods.power_s": 10, "script.known_share": 0.5}
-SMALL |= {"grid.battery_w": 60_000, "grid.battery_max_w": 60_000}
 
 
 class BatteryAlone(Policy):

@@ -43,20 +43,15 @@ def _may_be_emulated(device: Device) -> bool:
     return link.path.startswith(("/dev/pts/", "/dev/ttys")) or not Path(link.path).exists()
 
 
-def _only_supports(config: TrialConfig) -> bool:
-    """Whether the battery serves the policy alone, and so need not draw the fridges' power."""
-    if config.script.island:
-        return False
-    return config.policy.make(config.seed).battery_support_w() is not None
-
-
 def check_lab(config: TrialConfig, site: Site) -> None:
     """Refuse settings that do not fit the site's simulated, played or modelled parts."""
     _check_models(config)
     _check_grid(site)
     grid = config.grid
-    rated_w = sum(one.rated_w or 0 for one in site.fridges)
-    if grid.fridges == "emulated" and rated_w > grid.battery_w and not _only_supports(config):
+    if (
+        grid.fridges == "emulated"
+        and sum(one.rated_w or 0 for one in site.fridges) > grid.battery_w
+    ):
         raise InputError("grid.battery_w: raise it to at least the sum of the fridges' ratings")
     if played := site.signals.get(METER):
         usual_hz = float(np.nanmedian(played.values))

@@ -93,7 +93,7 @@ class PolicyComparison:
         return texts
 
     def summary(self) -> dict[str, Any]:
-        """The figures as the command's JSON gives them. docs/policies.md describes the keys."""
+        """The figures as the command's JSON gives them. docs/comparing-policies.md has the keys."""
         first, entries = self.policies[0], []
         for policy in self.policies:
             estimates = policy.estimates()
