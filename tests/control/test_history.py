@@ -9,6 +9,7 @@ import pytest
 
 from coldloop.control.cycles import CycleDetector
 from coldloop.control.defrosts import Defrosts
+from coldloop.control.doubts import why_unexplained
 from coldloop.control.learnt import Learnt
 from coldloop.control.limits import GuardSettings
 from coldloop.control.service_limits import service_limits
@@ -20,6 +21,7 @@ from tests.control.support import ROBUST
 
 ON_S, OFF_S = 900, 1800
 SPEC = FridgeSpec("fridge", "plug", "plug", "thermometer")
+BLIND = FridgeSpec("fridge", "plug", "plug", None)
 
 
 def air_c(time_s):
@@ -52,7 +54,7 @@ def test_a_thermometer_that_warms_while_the_compressor_runs_has_no_swing():
 
 def tracked(*stretches):
     """A fridge with no thermometer that draws each power for its time."""
-    tracker, time_s = Tracker(FridgeSpec("fridge", "plug", "plug", None), ROBUST), 0
+    tracker, time_s = Tracker(BLIND, ROBUST), 0
     for power_w, for_s in stretches:
         for _ in range(for_s // 10):
             tracker.add_power(time_s := time_s + 10, power_w)
@@ -81,6 +83,13 @@ def test_a_heater_is_a_defrost_and_no_on_period():
     assert tracker.cycles.running_w == 90
     interval_s = 4 * (ON_S + OFF_S) + 1200 + 2 * ON_S + OFF_S
     assert learnt.defrost_intervals_s == [interval_s]
+
+
+def test_doors_do_not_make_a_modulating_compressor_pass_for_one_that_cycles():
+    defrost, door = [(220, 1200), (60, 800)], [(40, 200)]
+    slow = [*defrost, (14, 19_000), *defrost, (14, 12_000), *door, (14, 1500), *door, (14, 4800)]
+    tracker = tracked((14, 2000), *slow, (220, 1000))
+    assert "defrost heater" in why_unexplained(BLIND, tracker, GuardSettings())
 
 
 def test_an_inrush_is_no_heater():

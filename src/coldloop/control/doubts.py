@@ -84,7 +84,7 @@ def _doubt_the_cycle(tracker: Tracker, guard: GuardSettings) -> str:
         )
     is_seldom = history.usual_on_s < _LEAST_DUTY * (history.usual_on_s + history.usual_off_s)
     never_idles = _SLOWEST_W < tracker.cycles.idle_w <= tracker.cycles.threshold_w
-    may_run_slowly = never_idles and history.usual_off_s > _LONG_OFF_S
+    may_run_slowly = never_idles and max(history.learnt.off_periods_s, default=0) > _LONG_OFF_S
     if is_seldom or (may_run_slowly and not tracker.reports_compressor):
         return (
             "it draws power so seldom that this may be a defrost heater and not the compressor; "
