@@ -13,7 +13,8 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 4 --dist worksteal $(addprefix --ignore=,$(OUTSIDE))
 
-# Slow tests against programs that others wrote: Zigbee2MQTT, DPsim, Mosquitto and Chromium.
+# Slow tests against programs that others wrote: Zigbee2MQTT, DPsim, TOPS, HELICS, Mosquitto and
+# Chromium. The manual's examples, which use some of them, run here too.
 test-outside: .venv/installed-dev $(BRIDGE)/installed $(DPSIM)/installed
 	$(BIN)/pytest -n 4 --dist worksteal $(OUTSIDE)
 

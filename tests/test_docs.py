@@ -1,11 +1,6 @@
-"""The manual is run: each page's `sh` and `python` blocks in order, in an empty folder."""
+"""The manual's links, index and config reference. outside/test_manual.py runs its examples."""
 
-import os
 import re
-import signal
-import subprocess
-import sys
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -23,33 +18,6 @@ def blocks(page):
 WITH_EXAMPLES = list(filter(blocks, PAGES))
 
 
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, program):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    for language, code in blocks(page):
-        if "mqtt" in code:
-            program("mosquitto")
-        script = tmp_path / f"example.{language}"
-        script.write_text(code, encoding="utf-8")
-        command = [program("bash"), "-e"] if language == "sh" else [sys.executable]
-        with (tmp_path / "output.txt").open("w+") as output:
-            process = subprocess.Popen(
-                [*command, script],
-                cwd=tmp_path,
-                env=os.environ | {"PATH": path},
-                stdout=output,
-                stderr=output,
-                start_new_session=True,
-            )
-            try:
-                process.wait()
-            finally:  # whatever the example left in the background
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGTERM)
-            output.seek(0)
-            assert process.returncode == 0, f"{code}\n{output.read()}"
-
-
 def anchors(page):
     headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
@@ -64,9 +32,9 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(file), target
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs/index.md").read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"({page.name})" not in index] == ["index.md"]
 
 
 def test_every_key_has_a_meaning():
