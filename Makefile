@@ -3,6 +3,7 @@ BIN := .venv/bin
 BRIDGE := .venv/zigbee2mqtt
 DPSIM := .venv/dpsim
 OUTSIDE := tests/outside tests/drivers/mqtt/test_lease.py tests/dashboard/test_browser.py
+HEAVY := tests/outside/test_manual.py tests/outside/test_tops.py tests/outside/test_helics.py
 
 .PHONY: run test test-outside lint
 
@@ -14,9 +15,11 @@ test: .venv/installed-dev
 	$(BIN)/pytest -n 4 --dist worksteal $(addprefix --ignore=,$(OUTSIDE))
 
 # Slow tests against programs that others wrote: Zigbee2MQTT, DPsim, TOPS, HELICS, Mosquitto and
-# Chromium. The manual's examples, which use some of them, run here too.
+# Chromium. The manual's examples, which use some of them, run here too. The tests that keep the
+# processor busy run by themselves, so that they do not upset those that keep real time.
 test-outside: .venv/installed-dev $(BRIDGE)/installed $(DPSIM)/installed
-	$(BIN)/pytest -n 4 --dist worksteal $(OUTSIDE)
+	$(BIN)/pytest -n 4 --dist worksteal $(OUTSIDE) $(addprefix --ignore=,$(HEAVY))
+	$(BIN)/pytest -n 3 --dist worksteal $(HEAVY)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
