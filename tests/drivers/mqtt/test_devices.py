@@ -114,9 +114,12 @@ async def test_zigbee2mqtt_is_confirmed_without_its_echo(bench):
     assert lab.terminals.switches == [("it", False)]
 
 
-async def test_a_late_echo_confirms_nothing(bench):
+@pytest.mark.parametrize("hears_its_commands", [True, False])
+async def test_a_late_echo_confirms_nothing(bench, hears_its_commands):
     lab = await bench("z2m-plug", timeout_s=60)
     lab.node.optimistic, lab.node.stuck = False, True
+    if not hears_its_commands:  # as when the broker's access list lets it only write there
+        del lab.driver._routes[f"{lab.node.topic}/set"]
     command = asyncio.create_task(lab.driver.switch_off("it", 180))
     await until(lambda: "off" in lab.node.received)
     await lab.settle()

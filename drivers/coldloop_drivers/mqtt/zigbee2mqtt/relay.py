@@ -1,6 +1,8 @@
 """Reading a plug through Zigbee2MQTT, which publishes assumed values like measured ones."""
 
 import time
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from coldloop.devices import Device, Quantity
 from coldloop_drivers.mqtt.address import MqttOptions
@@ -16,6 +18,16 @@ ECHO_WAIT_S = 60.0
 """A command that has had no echo for this long has failed, on any of the bridge's adapters."""
 
 
+class _Echo(NamedTuple):
+    """A command whose echo is still to come."""
+
+    time_s: float
+    states: tuple[str, ...]
+    """The states that the echo may show."""
+    was_heard: bool
+    """False for a command of ours that the broker has not passed back to us."""
+
+
 class Zigbee2MqttRelay(Zigbee2Mqtt):
     """Only what the plug has measured becomes a reading, or answers a request."""
 
@@ -27,8 +39,7 @@ class Zigbee2MqttRelay(Zigbee2Mqtt):
         if not self.values:
             self.polls[Quantity.RELAY].period_s = device.period_s
         self._correction = PowerCorrection()
-        self._echoes: list[tuple[float, tuple[str, ...]]] = []
-        """For each command whose echo is still to come, its time and the states it may show."""
+        self._echoes: list[_Echo] = []
 
     def routes(self) -> dict[str, Receive]:
         return super().routes() | {f"{self.topic}/set": self._on_command}
@@ -60,24 +71,30 @@ class Zigbee2MqttRelay(Zigbee2Mqtt):
             found.append("the bridge would hold back its 0 W; remove its option optimistic: false")
         return found
 
-    def _on_command(self, topic: str, payload: bytes, retained: bool) -> None:
-        """Our own commands come here too, before their echo."""
-        self._note_command(topic, payload, retained)
-        if retained:
-            return
-        text = payload[:256].upper()
-        if b"TOGGLE" in text:
-            self._expect_echo("ON", "OFF")
-        for state in ("ON", "OFF"):
-            if text.strip() == state.encode() or f'"{state}"'.encode() in text:
-                self._expect_echo(state)
+    def _send(self, messages: Sequence[Message]) -> None:
+        """Expect each echo from now on, because a broker may never pass our command back to us."""
+        for topic, payload, _ in messages:
+            if topic == f"{self.topic}/set":
+                command = payload.encode() if isinstance(payload, str) else payload
+                self._expect_echoes(command, was_heard=False)
+        super()._send(messages)
 
-    def _expect_echo(self, *states: str) -> None:
+    def _on_command(self, topic: str, payload: bytes, retained: bool) -> None:
+        """Our own commands come here too, if the broker lets us read them."""
+        self._note_command(topic, payload, retained)
+        if not retained:
+            self._expect_echoes(payload, was_heard=True)
+
+    def _expect_echoes(self, command: bytes, was_heard: bool) -> None:
         self._forget_old_echoes()
-        self._echoes.append((time.monotonic(), states))
+        for states in _commanded_states(command):
+            ours = [echo for echo in self._echoes if echo.states == states and not echo.was_heard]
+            if was_heard and ours:  # the same command, which has only one echo
+                self._echoes.remove(ours[0])
+            self._echoes.append(_Echo(time.monotonic(), states, was_heard))
 
     def _forget_old_echoes(self) -> None:
-        while self._echoes and self._echoes[0][0] < time.monotonic() - ECHO_WAIT_S:
+        while self._echoes and self._echoes[0].time_s < time.monotonic() - ECHO_WAIT_S:
             self._echoes.pop(0)
 
     def _take(self, message: Document) -> None:
@@ -102,7 +119,7 @@ class Zigbee2MqttRelay(Zigbee2Mqtt):
         """
         self._forget_old_echoes()
         state = message.get("state")
-        expected = next((echo for echo in self._echoes if state in echo[1]), None)
+        expected = next((echo for echo in self._echoes if state in echo.states), None)
         if expected:
             self._echoes.remove(expected)
         # A Tuya plug's echo names the countdown too, which the answer to a question never does.
@@ -115,3 +132,13 @@ class Zigbee2MqttRelay(Zigbee2Mqtt):
         elif not (is_plain_echo and self._replies.are_awaited):
             self.ask(Quantity.RELAY)
         return {key: found for key, found in message.items() if key not in ("state", "countdown")}
+
+
+def _commanded_states(command: bytes) -> list[tuple[str, ...]]:
+    """For each echo that a command may cause, the states that it may show."""
+    text = command[:256].upper()
+    found: list[tuple[str, ...]] = [("ON", "OFF")] if b"TOGGLE" in text else []
+    for state in ("ON", "OFF"):
+        if text.strip() == state.encode() or f'"{state}"'.encode() in text:
+            found.append((state,))
+    return found
