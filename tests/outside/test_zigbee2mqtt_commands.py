@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import signal
 import tomllib
 
@@ -144,6 +145,24 @@ async def test_ctrl_c_while_the_answers_to_the_offs_are_six_seconds_late(bench):
     process = await bench.start("run", "--arm")
     await until(lambda: len(bench.off) >= 2, 120)
     process.send_signal(signal.SIGINT)
+    await bench.finish(process)
+    await assert_safe_a_lease_later(bench)
+
+
+async def test_ctrl_c_before_an_off_is_seen_to_arrive(bench):
+    """The driver then waits 12 s of real time for that frame, however fast the bench runs."""
+    process = await bench.start("run", "--arm")
+    frames = []
+
+    def signal_at_the_first_off_and_lose_it(frame):
+        frames.append(frame_name(frame))
+        if frames[-1] == "off" and frames.count("off") == 1:
+            process.send_signal(signal.SIGINT)
+            return math.inf
+        return 0
+
+    for plug in bench.plugs:
+        plug.hears_late = signal_at_the_first_off_and_lose_it
     await bench.finish(process)
     await assert_safe_a_lease_later(bench)
 

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import importlib.util
 import json
+import math
 import os
 import subprocess
 import sys
@@ -17,9 +18,13 @@ from coldloop_drivers.mqtt.broker import HOST, Broker
 from coldloop_drivers.mqtt.connection import BrokerConnection, Message
 from coldloop_drivers.zigbee import ids
 from coldloop_drivers.zigbee.emulated.network import CHANNEL, EXTENDED_PAN_ID, PAN_ID
+from tests.drivers.support import until
 
 PACKAGE = Path(sys.prefix, "zigbee2mqtt", "node_modules", "zigbee2mqtt")
 START_S = 120
+READY_S = 2
+"""The bridge ignores a device that joins as soon as the network opens."""
+JOINING_AT_ONCE = 12
 
 POLLED = {ids.MAKER: "_TZ3000_gvn91tmx", ids.FIRMWARE_VERSION: 69}
 """A TS011F that never reports its power, so that the bridge polls it once a minute."""
@@ -60,7 +65,7 @@ class Bridge:
         self._node = find_node()
         self._process = None
         self._connection = BrokerConnection(Login(HOST, self.broker.port), self._receive)
-        stick.network.joining_s = 2  # the bridge ignores a device that joins before it is ready
+        stick.network.joining_s = READY_S
         for device in stick.nodes.values():
             device.joined = False
 
@@ -111,12 +116,21 @@ class Bridge:
             self._process.wait()
 
     async def join(self):
-        self.publish("bridge/request/permit_join", {"time": 10})
-        lines = [
-            f"Successfully {'interviewed' if device.on_battery else 'configured'} '{name}'"
-            for name, device in self.stick.nodes.items()
-        ]
-        await self._logged(lines)
+        """A few devices at a time. In a crowd, the bridge's requests time out in its own queue."""
+        network, waiting = self.stick.network, list(self.stick.nodes.items())
+        network.joining_s = math.inf
+        self.publish("bridge/request/permit_join", {"time": 250})
+        await until(lambda: network.is_open, START_S)
+        await asyncio.sleep(READY_S)
+        while waiting:
+            group, waiting = waiting[:JOINING_AT_ONCE], waiting[JOINING_AT_ONCE:]
+            lines = []
+            for name, device in group:
+                device.joined = True
+                device.announce()
+                step = "interviewed" if device.on_battery else "configured"
+                lines.append(f"Successfully {step} '{name}'")
+            await self._logged(lines)
 
     async def _logged(self, lines):
         async with asyncio.timeout(START_S):

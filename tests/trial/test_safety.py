@@ -111,7 +111,8 @@ async def test_a_pulled_stick(bench):
 
 
 async def test_a_killed_broker(bench):
-    process = await shedding(bench)
+    give_up_soon = "import coldloop.trial.cycle as cycle; cycle._SHORTEST_RELEASE_S = 1"
+    process = await shedding(bench, prelude=give_up_soon)
     bench.emulators["mqtt"].broker.kill()
     await all_come_back(bench, LEASE_S)
     process.terminate()

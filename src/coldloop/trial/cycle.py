@@ -24,7 +24,9 @@ from coldloop.trial.loads import Loads
 from coldloop.trial.script import Script, opening_warnings
 from coldloop.trial.waiting import Causes, unexplained_by_name
 
-_SHORTEST_RELEASE_S = 5.0
+_SHORTEST_RELEASE_S = 20.0
+"""In real time, however fast an emulated bench runs. A Zigbee driver confirms an ON only when no
+earlier frame can still arrive, which can take 12 s."""
 _GIVE_UP_S = 3600.0
 """Nobody can mend a simulated device, so a virtual trial gives up waiting for one."""
 _VIRTUAL_BATCH_ROWS = 20_000

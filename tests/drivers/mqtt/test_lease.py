@@ -112,6 +112,36 @@ async def test_a_late_answer_to_the_off_lets_no_countdown_follow_the_on(bench):
     assert (lab.terminals.is_on("it"), lab.node.time_left_s) == (True, 0)
 
 
+async def test_a_slow_answer_does_not_pass_the_old_countdown_for_a_late_renewal(
+    bench, short_lived_frames
+):
+    lab = await bench("z2m-tuya-plug", speed=30, timeout_s=TIMEOUT_S)
+    await interruptions.until_confirmed(lambda: lab.driver.switch_off("it", 1800))
+    await lab.driver.clock.sleep(4)
+    frames = []
+
+    def hold_up_the_countdown_and_the_next_answer(frame):
+        frames.append(frame)
+        if frame == "countdown":
+            return 2 * LATE_S, 0
+        return 0, 0.6 if frames[-2:] == ["countdown", "read countdown"] else 0
+
+    lab.node.holds_up = hold_up_the_countdown_and_the_next_answer
+    await asyncio.gather(lab.driver.switch_off("it", 1800), return_exceptions=True)
+    await interruptions.until_confirmed(lambda: lab.driver.switch_on("it"))
+    await lab.settle()
+    assert lab.node.received.count("countdown") == 2
+    assert (lab.terminals.is_on("it"), lab.node.time_left_s) == (True, 0)
+
+
+async def test_a_longer_countdown_is_not_renewed_but_begun_anew(bench):
+    lab = await bench("z2m-tuya-plug")
+    await lab.driver.switch_off("it", 900)
+    await lab.driver.switch_off("it", 180)
+    assert lab.node.received == ["off", "countdown", "off", "countdown"]
+    assert 0 < lab.node.time_left_s <= 180
+
+
 async def test_a_cancelled_off_on_a_slow_radio_lets_no_countdown_follow_the_on(bench):
     lab = await bench("z2m-tuya-plug")
     lab.node.radio_delay_s = 0.15

@@ -87,9 +87,9 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
         # In this order, "no time left, and off" cannot mean that the countdown has just ended.
         left_s = await self._time_left()
         is_on = await self._is_on()
-        if not is_on and left_s >= RENEWAL_MARGIN_S:
-            if not timer_s - COUNTDOWN_ERROR_S <= left_s <= timer_s:
-                await self._renew(timer_s)
+        if not is_on and RENEWAL_MARGIN_S <= left_s <= timer_s:
+            if left_s < timer_s - COUNTDOWN_ERROR_S:
+                await self._renew(timer_s, left_s)
             return
         async with self.link.connection.last_will(self._set(state="ON")):
             with self._owing_power():
@@ -98,7 +98,7 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
                 elif left_s:
                     await self._cancel_countdown_and_stay_off()
                 try:
-                    await self._set_countdown(timer_s, is_renewal=False)
+                    await self._set_countdown(timer_s, old_left_s=0)
                 except TimerError:
                     self._timer_ends_in_off = True
                     raise
@@ -111,13 +111,17 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
         await self._send_and_follow(command, "countdown", _says_no_time_left, "confirm OFF")
         await self._request("confirm OFF", _says_off, questions=[self._get("state")])
 
-    async def _set_countdown(self, timer_s: int, is_renewal: bool) -> None:
+    async def _set_countdown(self, timer_s: int, old_left_s: float) -> None:
+        """What is left of an old countdown must not pass for the new one.
+
+        The old one can only run down, so it never shows more than `old_left_s` again.
+        """
         clock = self.link.driver.clock
         sent_s = clock.now()
 
         def is_set(message: Document) -> bool:
-            least_s = 1.0
-            if is_renewal:  # what is left of the old countdown must not pass for the new one
+            least_s = old_left_s + 1
+            if old_left_s:  # a late answer to an earlier question may show a little more
                 least_s = max(least_s, timer_s - (clock.now() - sent_s) - COUNTDOWN_ERROR_S)
             left_s = message.get("countdown")
             return isinstance(left_s, float) and least_s <= left_s <= timer_s
@@ -127,10 +131,10 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
         if await self._is_on():
             raise TimerError(f"{self.name}: {_ENDS_IN_OFF}")
 
-    async def _renew(self, timer_s: int) -> None:
+    async def _renew(self, timer_s: int, left_s: float) -> None:
         """A renewal that is only lost leaves the old countdown, and the compressor at rest."""
         try:
-            await self._set_countdown(timer_s, is_renewal=True)
+            await self._set_countdown(timer_s, old_left_s=left_s)
         except (DeviceError, asyncio.CancelledError):
             self._owed_power = bool(self._relay_on)
             raise
