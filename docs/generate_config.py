@@ -21,11 +21,11 @@ PAGE = Path(__file__).with_name("config.md")
 HEAD = f"""\
 # Config keys
 
-This page is generated from the models by `python docs/generate_config.py`.
+<!-- Written by `python docs/generate_config.py`. Edit the settings' docstrings. -->
 
 A config is a TOML file that describes [a trial](#a-trial), [a study](#a-study) or
-[a sweep](#a-sweep). `coldloop init --list` shows the bundled ones. Units are in the keys' names. A
-path counts from the config's folder if something is there, or else from the working directory.
+[a sweep](#a-sweep). `coldloop init --list` shows the bundled ones. Each key's name ends in its
+unit. A relative path is looked for beside the config first, and then in the working directory.
 
 `--set key=value` replaces one value: `--set guard.min_off_s=120`, or `--set fridge.2.rated_w=90`
 for the second `[[fridge]]`. An unknown key, a wrong type or an impossible value is refused before

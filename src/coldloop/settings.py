@@ -101,7 +101,7 @@ class Settings(BaseModel):
 
 
 class Config(Settings):
-    """What every config file begins with."""
+    """These keys may stand at the top of any config file."""
 
     # Subclasses add `kind`, a literal with a default.
 
@@ -110,7 +110,7 @@ class Config(Settings):
     description: str = ""
     """One line for listings and reports."""
     seed: Annotated[int, Field(ge=0, lt=2**62)] = 1
-    """Fixes every simulated result."""
+    """The seed of all random numbers. The same seed gives the same simulated result."""
 
 
 class PluginChoice(Settings):

@@ -100,7 +100,7 @@ def test_it_is_shed_and_comes_to_no_harm(sheds_and_warnings, kind):
             "two compressors",
         ),
         ({"thermometer": {"lag_s": 400}, "limit_c": 8}, "a quicker thermometer"),
-        (ROOM | {"cabinet": "chiller-room", "limit_c": 8}, "even when coldest it has less time"),
+        (ROOM | {"cabinet": "chiller-room", "limit_c": 8}, "it warms too quickly"),
     ],
 )
 def test_it_is_refused_with_its_cause(sheds_and_warnings, kind, cause):
@@ -135,7 +135,7 @@ def test_a_defrost_at_power_up_surprises_only_once(sheds_and_warnings, heater_w)
     sheds, warnings = sheds_and_warnings({"defrost": defrost})
     assert sheds
     assert not any(shed.excess_c for shed in sheds[1:])
-    assert "it defrosts when power returns" in warnings
+    assert "it seems to defrost when power returns" in warnings
 
 
 def test_a_restart_delay_that_is_longer_than_declared_is_measured(sheds_and_warnings):

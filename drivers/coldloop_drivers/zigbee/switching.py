@@ -11,7 +11,7 @@ time left on its countdown.
     No timer  OFF       Off, read (a renewal is the same)
               ON        On, read
 
-docs/zigbee.md lists the windows that no order of frames closes.
+docs/safety.md lists the windows that no order of frames closes.
 """
 
 import asyncio

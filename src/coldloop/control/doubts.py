@@ -20,7 +20,7 @@ _MOST_IRREGULAR = 1.5
 """From one off period to the next, the usual change is less than this factor."""
 _MOST_ASTRAY_SHARE = 0.3
 """Of the cycles, this share may fail to show in the temperature. A door spoils two."""
-_DECLARE_THE_COMPRESSOR = "a controller that reports its compressor's state would tell"
+_DECLARE_THE_COMPRESSOR = "read the compressor's state from the fridge's own controller"
 
 
 def why_unexplained(spec: FridgeSpec, tracker: Tracker, guard: GuardSettings) -> str:
@@ -50,8 +50,9 @@ def why_no_time(history: History, limit_c: float, delay_s: float, guard: GuardSe
         remedy = "a thermometer"
     if has_s < reserve_s + guard.least_spare_s:
         return (
-            "even when coldest it has less time than guard.min_off_s, a lease and its restart "
-            f"delay take; a shorter restart_delay_s, if that is true, or {remedy} would help"
+            "it warms too quickly: even from its coldest, it might not last for guard.min_off_s, "
+            f"a lease and its restart delay. Give it {remedy}, or a shorter restart_delay_s if "
+            "its compressor really starts sooner"
         )
     return ""
 
@@ -77,7 +78,7 @@ def _doubt_the_cycle(tracker: Tracker, guard: GuardSettings) -> str:
     history = tracker.history
     off_periods_s = history.learnt.off_periods_s[-10:]
     if tracker.power_at_s - max(history.start_s, tracker.watched_since_s) > LONGEST_PERIOD_S:
-        state = "run" if history.running else "stood still"
+        state = "run" if history.running else "been off"
         return (
             f"its compressor has {state} for over {LONGEST_PERIOD_S / 3600:g} h; check that the "
             "fridge is on and its running_above_w is right. One that never stops cannot be shed"

@@ -21,17 +21,23 @@ class GuardSettings(Settings):
     floor_c: Temperature | None = None
     """One lower limit for all fridges that have none of their own, for thermostats set cold."""
     most_above_thermostat_c: Annotated[float, Field(gt=0, le=10)] = 3.0
-    """Neither of those two takes a fridge further above its thermostat, as they would a freezer."""
+    """`limit_c` and `floor_c` never take a fridge further than this above its thermostat.
+
+    So a limit that is meant for fridges does not thaw a freezer.
+    """
     ceiling_c: Temperature = 8.0
-    """A limit that rests on a learnt thermostat is never higher, since a thermostat can fail."""
+    """The highest service limit for a fridge whose thermostat was learnt from its readings.
+
+    Without it, a failed thermostat would raise the limit.
+    """
     sensor_error_c: NonNegative = 0.5
     """The thermometers' accuracy. The guard keeps this far from a limit."""
     blind_share: Annotated[float, Field(ge=0, le=1)] = 0.5
-    """The share of its shortest recent off period for which one with no thermometer is shed."""
+    """A fridge with no thermometer is shed for this share of its shortest recent off period."""
     blind_longest_s: Annotated[float, Field(ge=0, le=3600)] = 1200.0
-    """The longest that a fridge with no thermometer is without power, whatever it has shown."""
+    """The longest shed of a fridge with no thermometer, however long its off periods are."""
     blind_hour_share: Annotated[float, Field(ge=0, le=0.75)] = 0.35
-    """The share of any hour for which it may be without power."""
+    """The share of any hour for which a fridge with no thermometer may be without power."""
     brief_first_shed: bool = False
     """A fridge's very first shed waits until it has cooled, and lasts only `min_off_s`.
 
@@ -47,7 +53,10 @@ class GuardSettings(Settings):
     restarts_at_once: Annotated[int, Field(ge=1)] | None = None
     """How many fridges may restart together. Left out, one for each 50 in the fleet."""
     lease_s: Annotated[float, Field(ge=120, le=900, multiple_of=60)] = 180.0
-    """A plug's own timer ends an OFF this long after its last renewal. Some count in minutes."""
+    """A plug's own timer ends an OFF this long after its last renewal.
+
+    It must be a multiple of 60, because some timers count in minutes.
+    """
     command_timeout_s: Positive = 30.0
     """A command that is not confirmed in this time has failed."""
     power_stale_s: Positive = 60.0

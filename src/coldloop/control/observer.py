@@ -152,7 +152,7 @@ class Observer:
         if why := why or why_no_time(history, limit_c, delay_s, self._limits):
             warnings.append(f"not shed, because {why}")
         if history.learnt.defrosts_at_power_up:
-            warnings.append("it defrosts when power returns, and is shed only with room for that")
+            warnings.append("it seems to defrost when power returns, so its sheds allow for that")
         self.warnings[fridge] = tuple(warnings)
 
     def view(self, time_s: float) -> Fridges:

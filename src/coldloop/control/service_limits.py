@@ -43,8 +43,8 @@ def service_limits(spec: FridgeSpec, upper_c: float, guard: GuardSettings) -> Se
     elif guard.limit_c > highest_c and not is_set_cold:
         limit_c = highest_c
         warning = (
-            "guard.limit_c is far above its thermostat, so it is held to "
-            "guard.most_above_thermostat_c above that; give it a limit_c of its own"
+            "guard.limit_c is far above its thermostat, so it may get only "
+            "guard.most_above_thermostat_c warmer than that; give it a limit_c of its own"
         )
     else:
         limit_c = guard.limit_c

@@ -112,7 +112,10 @@ class ReserveAreas(TwoAreaSettings):
     """
 
     measurement_s: Annotated[float, Field(ge=TICK_S, le=10)] = 0.1
-    """The time over which a fridge averages frequency (FMT). It acts one step later (PRT)."""
+    """The time over which a fridge averages the frequency (FMT in the paper).
+
+    The fridge acts one `step_s` later, which is the paper's processing and response time (PRT).
+    """
     other_step_s: Annotated[float, Field(ge=TICK_S, le=60)] | None = None
     """The step of the second area's fleet, if it differs from `step_s`."""
     loss_w: float = 3e9
@@ -156,7 +159,7 @@ class Study(Config):
     """One simulated fleet."""
 
     kind: Literal["study"] = "study"
-    """A study goes to `coldloop simulate`."""
+    """The kind of config. `coldloop simulate` takes a study."""
     devices: Annotated[int, Field(ge=1, le=10**9)] = 10_000
     """How many fridges. With a grid, up to 2 million in each area."""
     hours: Annotated[float, Field(gt=0, le=24 * 366)] | None = None

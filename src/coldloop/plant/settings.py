@@ -22,11 +22,17 @@ class IslandGridSettings(Settings):
     generator_w: Positive | None = None
     """The generator's set-point. Left out, it takes over the load as the breaker opens."""
     losses_w: NonNegative = 300.0
-    """Drawn by cables and converters."""
+    """The power that is lost in cables and converters."""
     inertia_j_per_hz: Annotated[float, Field(ge=100)] = 56_500.0
-    """Fitted: with the damping it gives the paper's drop of 1 Hz from 1 kW in 60 s."""
+    """The energy that moves the frequency by 1 Hz.
+
+    It is fitted to the SYSLAB paper, where 1 kW for 60 s lowers the frequency by 1 Hz.
+    """
     damping_w_per_hz: NonNegative = 115.0
-    """Fitted to the restoration times in the paper's Table 1."""
+    """How much the load falls for each hertz below nominal.
+
+    It is fitted to the restoration times in Table 1 of the SYSLAB paper.
+    """
     droop_w_per_hz: NonNegative = 0.0
     """How much more the generator gives for each hertz below nominal."""
     governor_lag_s: Annotated[float, Field(ge=0.2)] = 2.0
@@ -52,7 +58,7 @@ class LabGrid(GridChoice):
     bus: BusName = "1"
     """Where the lab is connected. Its meter reads the frequency there."""
     scale: Annotated[float, Field(gt=0, le=10**9)] = 1.0
-    """How many such labs the grid feels: it multiplies the fridges, battery and dump load."""
+    """The factor by which the grid sees the power of the fridges, battery and dump load."""
     watch_s: Annotated[float, Field(ge=1, le=3600)] = 60.0
     """For how long after the event the report follows the frequency."""
 
@@ -67,15 +73,15 @@ class FridgeByCycle(Settings):
     """A fridge given by its cycle, as `coldloop replay` fits it."""
 
     name: str = ""
-    """Where it comes from."""
+    """A label, such as the log that it was fitted to."""
     power_w: Annotated[float, Field(gt=0, le=3000)]
-    """While the compressor runs."""
+    """What the fridge draws while its compressor runs."""
     run_s: CycleTime
     """The length of an on period."""
     rest_s: CycleTime
     """The length of an off period."""
     idle_w: NonNegative = 0.0
-    """While the compressor is off."""
+    """What the fridge draws while its compressor is off."""
     thermostat_c: Span = (3.0, 6.0)
     """The thermostat's limits. The default is assumed."""
     restart_delay_s: NonNegative = 0.0
@@ -95,13 +101,17 @@ class FleetSettings(Settings):
     count: Annotated[int, Field(ge=0, le=MOST_FRIDGES)] | None = Field(
         default=None, validate_default=True
     )
-    """How many. Left out, those of `kind`, or else 25, or none if the config lists real fridges."""
+    """How many fridges to simulate.
+
+    Left out, it is the sum of the kinds' counts. With no kinds it is 25, or 0 if the config lists
+    real fridges.
+    """
     rated_w: PositiveSpan = (60.0, 140.0)
     """Compressor ratings, scaled so that their mean is the middle of the range."""
     resistance_k_per_w: PositiveSpan = (1.3, 1.98)
-    """Thermal resistance."""
+    """The thermal resistance between the room and the inside of a fridge."""
     capacity_wh_per_k: PositiveSpan = (1.0, 5.0)
-    """Heat capacity."""
+    """A fridge's heat capacity."""
     duty: PositiveSpan = (0.4, 0.6)
     """The share of the time that the compressor runs."""
     lower_c: Span = (2.0, 4.0)
@@ -117,7 +127,7 @@ class FleetSettings(Settings):
     delayed_share: Share = 0.2
     """The share of fridges that wait after power returns. Assumed."""
     restart_delay_s: PositiveSpan = (300.0, 900.0)
-    """How long those wait."""
+    """How long the fridges of `delayed_share` wait."""
     declare_restart_delays: bool = False
     """Tell the controller each true restart delay. If false, it allows 900 s, as on a bench."""
     doors_per_day: Annotated[float, Field(ge=0, le=1000)] = 20.0
@@ -125,7 +135,7 @@ class FleetSettings(Settings):
     thermometers: bool = True
     """False for a fleet with plugs alone."""
     types: tuple[FridgeByCycle, ...] = ()
-    """Fridges to use in turn, instead of drawing from the ranges."""
+    """The fleet repeats these types in turn, and does not use the ranges of `[lab.fleet]`."""
 
     @field_validator("count")
     @classmethod
@@ -171,15 +181,18 @@ class SensorSettings(Settings):
     """How far the simulated readings are from the truth."""
 
     temperature_bias_c: NonNegative = 0.3
-    """Each thermometer is off by up to this. With noise and step it makes the paper's 0.5."""
+    """Each thermometer has a constant error of up to this size.
+
+    With its noise and its steps, that gives the SYSLAB paper's accuracy of 0.5 °C.
+    """
     temperature_noise_c: NonNegative = 0.05
-    """Standard deviation. Assumed."""
+    """The standard deviation of a thermometer's noise. Assumed."""
     temperature_step_c: Positive = 0.1
-    """Resolution. Assumed."""
+    """A thermometer's resolution. Assumed."""
     power_step_w: Positive = 1.0
-    """Resolution."""
+    """The resolution of a plug's power."""
     frequency_noise_hz: Positive = 0.001
-    """Standard deviation. Assumed."""
+    """The standard deviation of the meter's noise. Assumed."""
 
 
 class LinkSettings(Settings):
@@ -197,7 +210,10 @@ class Fault(Settings):
     """A fault of simulated devices, to rehearse."""
 
     kind: Literal["silent", "deaf", "frozen", "garbage"]
-    """silent: no messages either way; deaf: takes no command; frozen: repeats its last value."""
+    """A `silent` device neither sends nor receives, and a `deaf` one takes no command.
+
+    A `frozen` one repeats its last value, and `garbage` gives wrong values.
+    """
     devices: str
     """A name or a pattern, such as "meter" or "*.plug"."""
     at_s: NonNegative
@@ -216,7 +232,7 @@ class Emulated(Settings):
 
 
 class WireSettings(Settings):
-    """The simulated devices that go over a wire. The others stay in-process."""
+    """The simulated devices to put behind emulators. The others are called directly."""
 
     meter: Emulated | None = None
     """The grid's meter."""

@@ -37,7 +37,7 @@ class Qualification:
     @property
     def summary(self) -> str:
         if self.passed:
-            return f"passes, for up to {watts(self.capacity_w)}; {self.limited_by} limits that"
+            return f"passes, for up to {watts(self.capacity_w)} (limited by: {self.limited_by})"
         missed = [one.name for one in self.requirements if one.value is not None and not one.passed]
         untested = [one.name for one in self.requirements if one.value is None]
         parts = []

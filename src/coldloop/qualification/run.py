@@ -190,7 +190,7 @@ def _tests_in(product: Product, traces: list[Trace], source: str | Path) -> dict
         names = ", ".join(test.name for test in product.tests)
         raise InputError(
             f"{source}: holds none of the tests of {product.name} ({names}) whole, with no "
-            "gap, and within 7 days; check --product, and the signals in docs/prequalification.md"
+            "gap, and within 7 days; check --product, and the signals in docs/products.md"
         )
     return found
 

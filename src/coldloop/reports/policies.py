@@ -51,7 +51,7 @@ def figures_table(comparison: PolicyComparison) -> Table:
 
 def differences_table(comparison: PolicyComparison) -> Table:
     first, *others = comparison.policies
-    header = [f"Less {first.name}, seed by seed", *(title for title, _ in _FIGURES.values())]
+    header = [f"Difference from {first.name}", *(title for title, _ in _FIGURES.values())]
     return header, [[one.name, *_cells(one.differences_from(first), sign="+")] for one in others]
 
 
@@ -59,7 +59,7 @@ def _cells(estimates: dict[str, Estimated], sign: str = "") -> list[str]:
     cells = []
     for estimate, (_, form) in zip(estimates.values(), _FIGURES.values(), strict=True):
         value, low, high = (
-            NEVER_RESTORED if math.isinf(number) else shown(number, sign + form)
+            NEVER_RESTORED if math.isinf(number) else shown(number, f"{sign}z{form}")
             for number in estimate
         )
         has_interval = math.isfinite(estimate.low)
@@ -83,8 +83,8 @@ def write_policy_comparison(comparison: PolicyComparison, folder: Path) -> Path:
         page.heading("Differences")
         page.table(*differences_table(comparison))
         page.paragraph(
-            "An interval that includes zero shows no difference. Restore times are compared on "
-            "the seeds that both policies restored."
+            "Differences are taken seed by seed, and restore times only on the seeds that both "
+            "policies restored. If an interval includes zero, the trials show no difference."
         )
     _plot_overlay(page, comparison)
     _plot_trials(page, comparison.policies)

@@ -12,7 +12,7 @@ from coldloop.reports.page import GREY, RED, legend_above
 
 NO_DATA, RESTING, RUNNING, SHED = range(4)
 STATE_COLOURS = ("#ffffff", "#e5e7eb", "#9cc7e4", RED)
-_LABELS = ("no data", "resting", "running", "shed")
+_LABELS = ("no data", "stopped by its thermostat", "running", "shed")
 _MOST_NAMES = 50
 
 

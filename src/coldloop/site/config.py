@@ -32,14 +32,21 @@ Period = Annotated[float, Field(ge=0.05, le=3600)]
 
 
 class GridSettings(Settings):
-    """The grid, and how the fridges come to load it."""
+    """The grid, and how the fridges are connected to it."""
 
     nominal_hz: Annotated[float, Field(ge=10, le=1000)] = 50.0
     """The frequency to restore."""
     fridges: Literal["emulated", "direct"] = "emulated"
-    """emulated: a battery draws what the plugs report. direct: the fridges are on the grid."""
+    """With `direct`, the fridges are wired to the grid.
+
+    With `emulated`, they are elsewhere, and a battery on the grid draws the power that their plugs
+    report.
+    """
     battery_w: Positive = 11_700.0
-    """What the battery draws, fridges and base load together, while it balances."""
+    """What the battery draws outside control.
+
+    That is the fridges' power, plus a base load that keeps the sum at this value.
+    """
     battery_max_w: Positive = 15_000.0
     """The battery is never asked for more."""
 
@@ -56,21 +63,21 @@ class ScriptSettings(Settings):
     known_share: Share = 1.0
     """The observation ends when this share of the fridges has shown a whole cycle."""
     observe_min_s: NonNegative = 0.0
-    """It lasts at least this long."""
+    """The observation lasts at least this long."""
     observe_max_s: NonNegative = 21_600.0
-    """It ends after this long, however few have."""
+    """The observation ends after this long, even if too few fridges are known."""
     island: bool = True
-    """Whether the breaker opens. A real one is opened by the operator."""
+    """Whether the grid is cut off from the mains. On a bench, you open the breaker yourself."""
     disturb_at_s: NonNegative = 480.0
     """When the dump load comes on."""
     disturb_for_s: Positive = 60.0
-    """How long it stays on. It may last into the control."""
+    """How long the dump load stays on. It may still be on when control begins."""
     disturb_w: NonNegative = 1000.0
-    """Its power; 0 for a trial with no dump load."""
+    """The dump load's power, or 0 for a trial without one."""
     control_at_s: NonNegative = 600.0
     """When the policy takes over."""
     control_for_s: Positive = 1800.0
-    """How long it may stay in charge. Left out, a frequency log is played to its end."""
+    """How long the policy may stay in charge. Left out, a frequency log is played to its end."""
     until_restored: bool = True
     """Whether control ends as soon as the frequency is restored."""
     restored_within_hz: NonNegative = 0.0
@@ -106,13 +113,13 @@ class PeriodSettings(Settings):
     """How often things happen, on real and simulated devices alike."""
 
     cycle_s: Annotated[float, Field(ge=0.05, le=10)] = 1.0
-    """The control cycle."""
+    """The time between two runs of the controller."""
     meter_s: Period = 1.0
-    """Readings of the meter, the battery, the dump load and the operator's signal."""
+    """The time between readings of the meter, the loads and the operator's signal."""
     power_s: Period = 10.0
-    """Reports of a fridge's power."""
+    """The time between reports of a fridge's power."""
     temperature_s: Period = 120.0
-    """Reports of a fridge's temperature."""
+    """The time between reports of a fridge's temperature."""
 
 
 class PolicySettings(PluginChoice):
@@ -165,23 +172,32 @@ class FridgeEntry(Settings):
     name: Annotated[str, Field(min_length=1, max_length=80)]
     """Its name in records and reports."""
     plug: DeviceEntry
-    """What switches it."""
+    """The plug or relay that switches the fridge."""
     power_meter: DeviceEntry | None = None
     """What measures its power, if the plug does not."""
     thermometer: DeviceEntry | None = None
-    """Left out, it is shed for no more than `guard.blind_share` of a recent off period."""
+    """The thermometer in the fridge.
+
+    Without one, a shed lasts at most `guard.blind_share` of a recent off period.
+    """
     rated_w: Positive | None = None
     """The compressor's nameplate power. Left out, it is measured."""
     restart_delay_s: NonNegative = 900.0
-    """How long it may wait after power returns. The default is the longest seen at SYSLAB."""
+    """How long the compressor may wait after its power returns.
+
+    The default is the longest delay that the SYSLAB paper reports.
+    """
     thermostat_c: Span | None = None
-    """The thermostat's limits. Left out, they are learnt."""
+    """The thermostat's limits, as `[lower, upper]`. Left out, they are learnt."""
     limit_c: Temperature | None = None
-    """Its own service limit."""
+    """The temperature that the guard keeps this fridge below."""
     floor_c: Temperature | None = None
-    """Its own lower limit."""
+    """The temperature that the guard keeps this fridge above, if its thermostat is set cold."""
     running_above_w: Positive | None = None
-    """Above this power its compressor runs. Left out, 30 W, raised if it idles high."""
+    """The compressor counts as running above this power.
+
+    Left out, it is 30 W, or more for a fridge that draws much while it is idle.
+    """
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -193,12 +209,15 @@ class FridgeEntry(Settings):
 
 
 class BenchSettings(Settings):
-    """What you vouch for."""
+    """Statements that relax a safety check. coldloop takes your word for them."""
 
     accept_no_timer: tuple[str, ...] = ()
     """Fridges whose plugs have no timer, by name. If the controller dies, they stay off."""
     emulated: bool = False
-    """Every address is an emulator's, so `speed` may be above 1. `coldloop emulate` sets it."""
+    """True if every device is an emulator, which allows a `speed` above 1.
+
+    `coldloop emulate` sets it. Never set it for real devices.
+    """
 
 
 class LogsSettings(Settings):
@@ -216,9 +235,13 @@ class TrialConfig(Config):
     """A trial: simulated, on a bench, or part of each."""
 
     kind: Literal["trial"] = "trial"
-    """A trial goes to `coldloop run`."""
+    """The kind of config. `coldloop run` takes a trial."""
     speed: Annotated[float, Field(gt=0, le=10_000)] | None = None
-    """Times faster than the wall clock. Left out, 1 if there is a wire, or else flat out."""
+    """How many times faster than the wall clock the trial runs.
+
+    Left out, it runs in real time if any device is real or emulated, and otherwise as fast as it
+    can.
+    """
     grid: GridSettings = GridSettings()
     script: ScriptSettings = ScriptSettings()
     periods: PeriodSettings = PeriodSettings()
@@ -229,7 +252,7 @@ class TrialConfig(Config):
     meter: DeviceEntry | None = None
     """What measures the grid's frequency and power."""
     battery: DeviceEntry | None = None
-    """What draws the reported power, if `grid.fridges` is `emulated`."""
+    """The load that stands in for the fridges, if `grid.fridges` is `emulated`."""
     dump_load: DeviceEntry | None = None
     """The load that disturbs the grid."""
     signal: DeviceEntry | None = None

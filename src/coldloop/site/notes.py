@@ -16,7 +16,7 @@ def site_notes(config: TrialConfig, site: Site, logs: Logs, arm: bool) -> list[s
     listed = site.fridges[: len(config.fridge)]
     if blind := sum(spec.live and not spec.thermometer for spec in listed):
         kind = "listed" if site.models else "real"
-        notes.append(f"{blind} {kind} fridges have no thermometer, so no temperature audit.")
+        notes.append(f"{blind} {kind} fridges have no thermometer, so their sheds are unaudited.")
     if config.simulated_fridges and config.lab.fleet.declare_restart_delays:
         notes.append(
             "The controller was told each simulated fridge's true restart delay "

@@ -56,7 +56,9 @@ def check_lab(config: TrialConfig, site: Site) -> None:
     if played := site.signals.get(METER):
         usual_hz = float(np.nanmedian(played.values))
         if abs(usual_hz - grid.nominal_hz) > config.guard.frequency_range_hz:
-            raise InputError(f"grid.nominal_hz: the log is of a {usual_hz:.0f} Hz grid; set it so")
+            raise InputError(
+                f"grid.nominal_hz: the log is of a {usual_hz:.0f} Hz grid; set that value"
+            )
     simulated = (device.name for device in site.devices if device.address == SIMULATED)
     names = [name for name in simulated if name not in site.wired]
     for number, fault in enumerate(config.lab.fault, 1):

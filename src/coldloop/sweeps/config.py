@@ -16,10 +16,13 @@ MOST_CASES = 10_000
 
 
 class Sweep(Config):
-    """Every combination of some values. `seed` and `description`, if given, replace the base's."""
+    """Runs a base config with every combination of some values.
+
+    `seed` and `description`, if given, replace those of the base.
+    """
 
     kind: Literal["sweep"] = "sweep"
-    """A sweep goes to `coldloop sweep`."""
+    """The kind of config. `coldloop sweep` takes a sweep."""
     base: str | dict[str, Any]
     """A trial or a study: a file beside this one, a path, a bundled name, or its own tables."""
     set: dict[str, Any] = Field(default_factory=dict)

@@ -1,7 +1,7 @@
 """Several policies on the same simulated trials, measured over the same window."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,16 +80,17 @@ class PolicyComparison:
             for policy in self.policies
             if policy.violations
         ]
-        counts = Counter(
-            (policy.name, text)
-            for policy in self.policies
-            for lines in policy.figures["warnings"]
-            for text in lines.splitlines()
-        )
-        for (name, text), count in counts.most_common(_MOST_WARNINGS):
-            texts.append(f"{name}, in {count} of {len(self.seeds)} trials: {text}")
-        if len(counts) > _MOST_WARNINGS:
-            texts.append(f"trials.csv has {len(counts) - _MOST_WARNINGS} more")
+        names_of: dict[tuple[str, int], list[str]] = defaultdict(list)
+        for policy in self.policies:
+            trials = policy.figures["warnings"]
+            for text, count in Counter(t for lines in trials for t in lines.splitlines()).items():
+                names_of[text, count].append(policy.name)
+        commonest_first = sorted(names_of, key=lambda warning: -warning[1])
+        for text, count in commonest_first[:_MOST_WARNINGS]:
+            names = ", ".join(names_of[text, count])
+            texts.append(f"{names}, in {count} of {len(self.seeds)} trials: {text}")
+        if len(names_of) > _MOST_WARNINGS:
+            texts.append(f"trials.csv has {len(names_of) - _MOST_WARNINGS} more")
         return texts
 
     def summary(self) -> dict[str, Any]:

@@ -158,7 +158,7 @@ class _Trial:
         if self.site.real and not self.arm:
             self.loop.event("warning", "Not armed, so no real output will move; --arm allows that")
         if self.site.real and self.site.speed != 1:
-            self.loop.event("warning", "bench.emulated is set: at this speed no device may be real")
+            self.loop.event("warning", "bench.emulated is set, so every device must be an emulator")
         if self.left_off:
             remedy = "releasing them now" if self.arm else "run `coldloop release`"
             self.loop.event("warning", f"an earlier run did not release its fridges; {remedy}")

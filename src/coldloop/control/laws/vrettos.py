@@ -35,7 +35,7 @@ class Design(NamedTuple):
     profiles: Floats
     """By steps since a switch: the inrush (9), and the shares still locked on and off."""
     gain_per_s: float = 0.5e-4
-    """The corrective temperature gain."""
+    """How strongly the fleet's mean temperature is pulled back to its usual value."""
     resets: bool = True
     """Whether the thermostats' limits move at all."""
     follows_duty: bool = True

@@ -37,7 +37,7 @@ _LAST_SPARE_S = 60.0
 
 
 class AdaptiveSettings(Settings):
-    """Steps sized to the need. Nothing here describes the grid."""
+    """Restores the frequency in steps that it sizes itself. It needs no data on the grid."""
 
     trigger_below_hz: Positive = 0.05
     """How far below nominal the frequency must fall for shedding to begin."""

@@ -28,9 +28,12 @@ class DecentralisedSettings(Settings):
     """The band to keep, and the droop on frequency. An operator's request replaces the droop."""
 
     band_c: Span | None = None
-    """The limits that coldloop keeps. Left out, each thermostat's own, and it can only shed."""
+    """The band in which the plugs keep each fridge, as `[lower, upper]`.
+
+    Left out, each thermostat stays in charge, and the policy can only shed.
+    """
     room_c: float = 22.0
-    """The air around the fridges, which turns their learnt slopes into a first-order model."""
+    """The room's temperature. The law needs it to model each fridge from its learnt cycle."""
     reserve_share: Annotated[float, Field(gt=0, le=1)] = 0.5
     """The full response, as a share of the fleet's mean power."""
     full_hz: Positive = 0.2
@@ -38,7 +41,9 @@ class DecentralisedSettings(Settings):
     deadband_hz: NonNegative = 0.0
     """A smaller deviation calls for none."""
     lead_in_s: NonNegative = 0.0
-    """How long coldloop is only a thermostat, while fridges that were set cold reach the band."""
+    """For this long the policy gives no response, so that fridges which were set cold can warm into
+    the band.
+    """
     step_s: Annotated[float, Field(ge=0.1, le=60)] = 5.0
     """The time between the law's steps. Make it a multiple of the control cycle."""
 

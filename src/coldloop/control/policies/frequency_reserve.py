@@ -30,7 +30,9 @@ class FrequencyReserveSettings(Settings):
     battery_w: NonNegative = 0.0
     """The most that the bench's battery may give or take. With 0 it is not used."""
     margin_s: Positive = 60.0
-    """A fridge is given back this long, plus half its restart delay, before the guard would."""
+    """The policy restores a fridge before the guard would, by this time plus half the fridge's
+    restart delay.
+    """
 
 
 class FrequencyReservePolicy(Policy):

@@ -39,14 +39,14 @@ ENDS_EARLY = "control will end at nominal frequency: set script.until_restored =
 
 
 class ScheduledRequest(Settings):
-    """One entry of a schedule. It holds until the next."""
+    """One entry of a schedule of requests, which holds until the next entry."""
 
     at_s: NonNegative
     """Counted from the start of control."""
     power_w: NonNegative | None = None
     """The reduction in watts."""
     share: Share | None = None
-    """Or the reduction as a share of the fleet's mean power."""
+    """Instead of `power_w`: the reduction as a share of the fleet's mean power."""
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
@@ -56,10 +56,10 @@ class ScheduledRequest(Settings):
 
 
 class ReserveSettings(Settings):
-    """A reduction held against a baseline."""
+    """Holds the fleet's power a requested amount below its baseline."""
 
     schedule: tuple[ScheduledRequest, ...] = ()
-    """What to deliver. An operator's signal, once there is one, takes its place."""
+    """An operator's signal replaces the schedule from its first value on."""
     rebound_share: Annotated[float, Field(ge=0.01, le=10)] = 0.16
     """How far above its baseline the fleet may go afterwards, as a share of the largest request."""
     tolerance_share: Share = 0.02
@@ -68,7 +68,9 @@ class ReserveSettings(Settings):
     More means less switching.
     """
     margin_s: Positive = 120.0
-    """A fridge is given back this long, plus half its restart delay, before the guard would."""
+    """The policy restores a fridge before the guard would, by this time plus half the fridge's
+    restart delay.
+    """
     capacity_for_s: Positive = 3600.0
     """The gauge `capacity_w` is the reduction that could be held for this long."""
 

@@ -17,7 +17,7 @@ class NoPolicy(Policy):
 
 
 class ShedAllSettings(Settings):
-    """Every fridge at once."""
+    """A baseline that sheds every fridge as soon as the guard allows it."""
 
     trigger_below_hz: Positive = 0.05
     """How far below nominal the frequency must fall for shedding to begin."""

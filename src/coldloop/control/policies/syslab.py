@@ -17,7 +17,7 @@ from coldloop.settings import Positive, Settings
 
 
 class SyslabSettings(Settings):
-    """Fixed steps at a fixed interval."""
+    """The SYSLAB paper's policy, which sheds in fixed steps at a fixed interval."""
 
     step_w: Positive = 300.0
     """The rated power that one step sheds."""

@@ -12,10 +12,13 @@ from coldloop.control.snapshot import Snapshot
 
 
 class VrettosPolicySettings(DecentralisedSettings):
-    """Fridges switch at random, allowing for lockouts, and the band moves with the energy asked."""
+    """Fridges switch at random and allow for lockouts.
+
+    Their band moves with the energy that has been requested.
+    """
 
     gain_per_s: Annotated[float, Field(ge=0, le=0.01)] = 0.5e-4
-    """The corrective temperature gain."""
+    """How strongly the fleet's mean temperature is pulled back to its usual value."""
 
 
 class VrettosPolicy(Decentralised):

@@ -27,7 +27,7 @@ class ThermostatSettings(Settings):
 
 class VrettosSettings(ThermostatSettings):
     gain_per_s: Annotated[float, Field(ge=0, le=0.01)] = 0.5e-4
-    """The corrective temperature gain."""
+    """How strongly the fleet's mean temperature is pulled back to its usual value."""
 
 
 class CalibratedSettings(ThermostatSettings):

@@ -37,7 +37,7 @@ class ZirasSettings(VrettosSettings):
     supervisor: bool = False
     """Lift lockouts when the controllability index falls to `unlock_below`."""
     unlock_below: Annotated[float, Field(ge=0, le=0.5)] = 0.05
-    """The share free to switch at which the supervisor acts."""
+    """The supervisor acts when only this share of the fleet is free to switch."""
 
 
 class Ziras(Vrettos):

@@ -60,7 +60,11 @@ class SecondCompartment(CompartmentSettings):
     """A compartment behind the same plug that no thermometer sees, as in a fridge-freezer."""
 
     own_compressor: bool = False
-    """If false, it is cooled whenever the first is, by default enough to hold its band."""
+    """Whether it has a compressor of its own.
+
+    If not, it is cooled whenever the first compartment is, and by default enough to stay within its
+    band.
+    """
 
 
 class ThermometerSettings(Settings):
@@ -71,7 +75,7 @@ class ThermometerSettings(Settings):
     lag_s: NonNegative = 60.0
     """The time constant with which it follows the air. Assumed."""
     offset_c: float | None = None
-    """What it adds to the truth. Left out, it is drawn within `lab.sensors.temperature_bias_c`."""
+    """Its constant error. Left out, that is drawn within `lab.sensors.temperature_bias_c`."""
     step_c: Positive | None = None
     """Its resolution. Left out, `lab.sensors.temperature_step_c`."""
     period_s: Annotated[float, Field(ge=0.05, le=3600)] | None = None
@@ -100,7 +104,7 @@ class DefrostSettings(Settings):
     heater_w: NonNegative = 220.0
     """What the heater draws; 0 for a defrost that only stops the compressor. Assumed."""
     heat_share: Share = 0.1
-    """The share of that which warms the evaporator. The rest melts ice. Assumed."""
+    """The share of the heater's power that warms the evaporator. The rest melts ice. Assumed."""
 
     @model_validator(mode="after")
     def _leaves_time_to_cool(self) -> Self:
@@ -113,11 +117,14 @@ class ScriptedEvent(Settings):
     """Something that happens to every fridge of the kind at a set time."""
 
     what: Literal["door", "warm_food", "turned_off", "thermostat_fails", "room_warms"]
-    """turned_off: at the fridge's own dial, so that the plug still has power."""
+    """What happens. `turned_off` means at the fridge's own dial, so the plug still has power."""
     at_s: NonNegative
     """Counted from the start of the trial, so that it can fall within the observation."""
     for_s: Positive | None = None
-    """How long it lasts. Left out, 20 s for a door, and for ever otherwise. Food takes no time."""
+    """How long it lasts.
+
+    Left out, a door is open for 20 s and other events never end. It does not apply to `warm_food`.
+    """
     by_c: Annotated[float, Field(ge=-40, le=40)] = 3.0
     """How much warmer the food, the thermostat's limits or the room become."""
 
@@ -130,17 +137,21 @@ class FridgeKind(CompartmentSettings):
     count: Annotated[int, Field(ge=0, le=20_000)] = 1
     """How many. If `lab.fleet.count` is given, the kinds share that in proportion."""
     limit_c: Temperature | None = None
-    """Declared to the controller, as in a `[[fridge]]`: its own service limit."""
+    """The service limit that the controller is told, as in a `[[fridge]]`."""
     restart_delay_s: NonNegative | None = None
-    """Declared likewise: how long it may wait after power returns. Left out, 900 s."""
+    """The restart delay that the controller is told. Left out, it allows 900 s."""
     running_above_w: Positive | None = None
-    """Declared likewise: above this power its compressor runs."""
+    """The power above which the controller takes the compressor to be running."""
     true_restart_delay_s: NonNegative = 0.0
     """How long it really waits after power returns."""
     compressor: Literal["fixed", "two-speed", "modulating"] = "fixed"
-    """Two-speed slows in the middle of the band. Modulating follows the temperature across it."""
+    """The type of compressor.
+
+    A two-speed one slows down in the middle of the thermostat's band. A modulating one varies its
+    speed with the temperature.
+    """
     low_speed: Annotated[float, Field(ge=0.05, le=1)] = 0.45
-    """The lowest speed of those two, as a share of full power and cooling. Assumed."""
+    """The lowest speed of a two-speed or modulating compressor, as a share of full. Assumed."""
     idle_w: NonNegative = 1.0
     """What it draws whenever it has power. Assumed."""
     spread: Annotated[float, Field(ge=0, le=0.5)] = 0.1

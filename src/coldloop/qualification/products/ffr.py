@@ -63,16 +63,19 @@ NORDIC_FFR = Product(
     _LINE,
     (
         Rule("speed", "Least response for 5 s from 1.3 s", (_EVENTS,), _delivery, low=100),
-        Rule("support", "Least for 30 s, unless released gently", (_EVENTS,), _support, low=100),
+        Rule("support", "Least response for 30 s, or slow release", (_EVENTS,), _support, low=100),
         Rule(
             "over-delivery", "Largest response", (_EVENTS,),
             _largest, high=120, indicative=_SECOND_HAND,
         ),
         Rule("recovery", "Largest rebound", (_EVENTS,), _rebound, high=25, indicative=_SECOND_HAND),
-        Rule("ready", "Speed, 15 min later", (_EVENTS,), _ready_again, low=100),
-        Rule("support again", "Support, then", (_EVENTS,), partial(_support, step=3), low=100),
+        Rule("ready", "Speed at the second event", (_EVENTS,), _ready_again, low=100),
         Rule(
-            "over-delivery again", "Largest response, then", (_EVENTS,),
+            "support again", "Support at the second event", (_EVENTS,),
+            partial(_support, step=3), low=100,
+        ),
+        Rule(
+            "over-delivery again", "Largest response at the second event", (_EVENTS,),
             partial(_largest, step=3), high=120, indicative=_SECOND_HAND,
         ),
         _BAND.rule(_EVENTS),

@@ -261,7 +261,7 @@ def _fcr_d_static() -> Product:
                 lambda t: _released(t, _GRACE_S, np.inf), -5, 10, indicative=_OUR_TOLERANCE,
             ),
             Rule(
-                "R6 ready", "Response to a second event then", (repeat,), _ready_again, 95, 110,
+                "R6 ready", "Response to a second event", (repeat,), _ready_again, 95, 110,
                 indicative="The operators' sequence has no second event.", optional=True,
             ),
             Rule("R7 10 s", "Release in any 10 s", (ramp,), partial(_release_in, 10), high=25),
