@@ -10,9 +10,9 @@ HEAVY := tests/outside/test_manual.py tests/outside/test_tops.py tests/outside/t
 run: .venv/installed
 	$(BIN)/coldloop run syslab
 
-# Four workers even on two cores: the tests over real wires spend most of their time waiting.
+# Three workers even on two cores, because the drivers' tests spend much of their time waiting.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 4 --dist worksteal $(addprefix --ignore=,$(OUTSIDE))
+	$(BIN)/pytest -n 3 --dist worksteal $(addprefix --ignore=,$(OUTSIDE))
 
 # Slow tests against programs that others wrote: Zigbee2MQTT, DPsim, TOPS, HELICS, Mosquitto and
 # Chromium. The manual's examples, which use some of them, run here too. The tests that keep the

@@ -6,13 +6,10 @@ Delivery is the fleet's mean power when it is asked for nothing, less that when 
 the hour of the request. Both checkouts simulate the same fridges.
 """
 
-import json
-import os
-import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
+from checkouts import THIS_CHECKOUT, run_on
 
 FRIDGES = 100
 CASES = {
@@ -41,18 +38,14 @@ def mean_power_w(checkout, seed, share, overrides):
         "script.settle_s": 0,
         "policy.reserve.schedule": [{"at_s": 0, "share": share}],
     }
-    path = os.pathsep.join(str(Path(checkout, part).resolve()) for part in ("src", "drivers"))
-    printed = subprocess.check_output(
-        [sys.executable, "-c", TRIAL, json.dumps(settings)], env=os.environ | {"PYTHONPATH": path}
-    )
-    return float(printed)
+    return run_on(checkout, TRIAL, settings)
 
 
 def deliveries_w(other, seed, share, overrides):
     """Of this checkout and of the other."""
-    here = Path(__file__).parents[1]
-    left_alone_w = mean_power_w(here, seed, 0, overrides)
-    return [left_alone_w - mean_power_w(one, seed, share, overrides) for one in (here, other)]
+    left_alone_w = mean_power_w(THIS_CHECKOUT, seed, 0, overrides)
+    checkouts = (THIS_CHECKOUT, other)
+    return [left_alone_w - mean_power_w(one, seed, share, overrides) for one in checkouts]
 
 
 def main(other, first_seed=101, count=3):

@@ -6,11 +6,9 @@ The island, the disturbance and the steps grow with the fleet, so that it stays 
 Each trial runs in a process of its own, and is timed from its config to its result.
 """
 
-import json
-import os
-import subprocess
 import sys
-from pathlib import Path
+
+from checkouts import THIS_CHECKOUT, run_on
 
 FOR_25_FRIDGES = {
     "grid.battery_w": 11_700,
@@ -37,12 +35,8 @@ print(json.dumps([used_s, memory_mb, float(last["time_s"]), int(last["readings"]
 
 def processor_s(label, checkout, count):
     overrides = {key: value * count / 25 for key, value in FOR_25_FRIDGES.items()}
-    path = os.pathsep.join(str(Path(checkout, part).resolve()) for part in ("src", "drivers"))
-    printed = subprocess.check_output(
-        [sys.executable, "-c", TRIAL, json.dumps(overrides | {"lab.fleet.count": count})],
-        env=os.environ | {"PYTHONPATH": path},
-    )
-    used_s, memory_mb, lab_s, readings = json.loads(printed)
+    overrides["lab.fleet.count"] = count
+    used_s, memory_mb, lab_s, readings = run_on(checkout, TRIAL, overrides)
     print(
         f"{label}, {count:,} fridges: {used_s:.1f} s and {memory_mb:.0f} MB "
         f"for {lab_s / 3600:.2f} h and {readings:,} readings, "
@@ -53,11 +47,11 @@ def processor_s(label, checkout, count):
 
 
 def main(other=None):
-    here = Path(__file__).parents[1]
-    thousand_s = processor_s("this checkout", here, 1000)
+    thousand_s = processor_s("this checkout", THIS_CHECKOUT, 1000)
     if other:
         print(f"ratio {thousand_s / processor_s(other, other, 1000):.3f} (target 0.2)")
-    print(f"ratio {processor_s('this checkout', here, 10_000) / thousand_s:.1f} (target 12)")
+    ten_thousand_s = processor_s("this checkout", THIS_CHECKOUT, 10_000)
+    print(f"ratio {ten_thousand_s / thousand_s:.1f} (target 12)")
 
 
 if __name__ == "__main__":

@@ -44,6 +44,9 @@ OVERLOADED = PATIENT | {
 }
 """Slow fridges that are mostly running, and that the policy would hold off for a long time."""
 
+GIVE_UP_SOON = "import coldloop.trial.cycle as cycle; cycle._SHORTEST_RELEASE_S = 5"
+"""The prelude of a controller whose release cannot be confirmed."""
+
 
 def config(name="syslab", *layers, **overrides):
     merged = {key: value for layer in layers for key, value in layer.items()}

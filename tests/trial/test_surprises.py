@@ -62,7 +62,7 @@ def test_a_collapse_past_the_guards_range_shows_in_the_nadir(tmp_path):
 def test_a_trial_that_can_shed_nothing_says_why(tmp_path):
     too_warm = {"guard.limit_c": 2, "lab.fleet.count": 8, "script.restored_within_hz": 2}
     remedy, low, why = run_trial(config("syslab", TINY, too_warm), tmp_path).warnings
-    assert "a higher limit_c would help" in remedy
+    assert "Give it a higher limit_c" in remedy
     assert "was not low" in low
     assert "because it is too near its limit" in why
 

@@ -7,7 +7,7 @@ import pytest
 from coldloop.devices import Quantity
 from coldloop.trial.run import run_trial
 from tests.drivers.support import until
-from tests.trial.support import PATIENT, SHORT, config, emulated_bench
+from tests.trial.support import GIVE_UP_SOON, PATIENT, SHORT, config, emulated_bench
 
 
 def wire(profile, *devices):
@@ -66,7 +66,7 @@ async def test_when_the_simulator_dies_all_shed_fridges_get_their_power_back(tmp
     async with emulated_bench("syslab-villas", tmp_path, over_mqtt) as bench:
         bench.teach()
         bench.break_timers()  # so that only the controller can give the power back
-        process = await bench.start("run", "--arm")
+        process = await bench.start("run", "--arm", prelude=GIVE_UP_SOON)
         await until(lambda: len(bench.off) >= 3, timeout_s=90)
         bench.emulators["villas"].silent = True
         died_s = bench.lab.now()

@@ -14,7 +14,7 @@ import pytest
 import coldloop
 from coldloop.devices import Quantity
 from tests.drivers.support import until
-from tests.trial.support import SPEED, emulated_bench, flags
+from tests.trial.support import GIVE_UP_SOON, SPEED, emulated_bench, flags
 
 LEASE_S = 180
 JUMPING_CLOCK = """
@@ -111,8 +111,7 @@ async def test_a_pulled_stick(bench):
 
 
 async def test_a_killed_broker(bench):
-    give_up_soon = "import coldloop.trial.cycle as cycle; cycle._SHORTEST_RELEASE_S = 1"
-    process = await shedding(bench, prelude=give_up_soon)
+    process = await shedding(bench, prelude=GIVE_UP_SOON)
     bench.emulators["mqtt"].broker.kill()
     await all_come_back(bench, LEASE_S)
     process.terminate()
