@@ -174,6 +174,7 @@ async def test_viewers_are_limited_but_stop_always_gets_through():
     [
         ({}, "Every fridge was released", True),
         ({"unreleased": ["milk"]}, "NOT released: milk", False),
+        ({"unaudited": [(0.0, "milk", "its limit was not known")]}, "not known to be safe", False),
         (None, "It failed: the disk is full", False),
     ],
 )

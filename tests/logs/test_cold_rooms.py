@@ -8,6 +8,7 @@ import pytest
 from coldloop import LogSettings, read_log
 from coldloop.errors import InputError
 from coldloop.logs.fridges import Evidence, logged_fridges
+from coldloop.site.played import playable
 
 NAMED = {"cabinet": "Room temp", "compressor": "Comp", "defrost": "Defrost", "door": "Door"}
 
@@ -34,6 +35,38 @@ def test_named_columns_are_one_fridge_at_its_rated_power(room):
     assert fridge.temperature.minimum == 3
     on = {state.quantity: np.flatnonzero(state.values).tolist() for state in fridge.states}
     assert on == {"defrost": [20, 21, 22, 23, 24], "door": [7]}
+
+
+@pytest.fixture
+def plug(tmp_path):
+    rows = [f"2024-01-13 12:{n:02}:00,{90 * (n % 20 < 8)}" for n in range(60)]
+    path = tmp_path / "kitchen.csv"
+    path.write_text("\n".join(["time,power_w", *rows]))
+    return path
+
+
+def test_a_cold_room_is_read_and_played_beside_other_fridges(room, plug):
+    log = read_log([plug, room], LogSettings(**NAMED, rated_power_w=1500))
+    fridges = playable(logged_fridges(log.series, []), warnings := [])
+    assert {one.name: one.power.values.max() for one in fridges} == {"kitchen": 90, "room": 1500}
+    assert not [text for text in (*log.warnings, *warnings) if "left out" in text or "no " in text]
+
+
+@pytest.mark.parametrize("wrong", [{"cabinet": "Cell"}, NAMED | {"door": "Hatch"}])
+def test_a_column_that_no_log_has_is_refused_though_other_logs_can_be_read(room, plug, wrong):
+    with pytest.raises(InputError, match=r"room.csv: --\w+ (Cell|Hatch): no such column"):
+        read_log([plug, room], LogSettings(**wrong))
+
+
+def test_an_evaporator_and_a_condenser_are_no_fridges(room):
+    [fridge] = logged_fridges(read_log(room).series, warnings := [])
+    assert fridge.temperature.minimum == 3
+    assert sum("not the air in a fridge" in text for text in warnings) == 2
+
+
+def test_an_evaporator_is_a_fridge_if_it_is_the_only_column_chosen(room):
+    [fridge] = logged_fridges(read_log(room, LogSettings(column=["Evap*"])).series, [])
+    assert fridge.temperature.minimum == -9
 
 
 def test_inspect_lists_the_states_and_suggests_their_flags(cli, room):

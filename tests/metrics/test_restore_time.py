@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
 from coldloop.bench.operator import Operator
 from coldloop.cli.results import print_trials
 from coldloop.dashboard.live import LivePage
-from coldloop.metrics.trial import measure
+from coldloop.metrics.trial import measure, why_no_restore_time
 from tests.metrics.support import readings, write_record
 
 RESTORED = {99: 49.0, 101: 49.1, 130: 50.0, 140: 50.1}
@@ -46,6 +48,11 @@ def test_only_a_low_island_has_a_restore_time(
 ):
     result = result_of(tmp_path, frequency_hz, **script)
     assert (result.needed_restoring, result.restore_time_s) == (needed, restore_time_s)
+
+
+def test_a_trial_that_was_stopped_is_not_said_never_to_have_restored(tmp_path):
+    stopped = replace(result_of(tmp_path, NEVER), stopped_by="SIGINT")
+    assert why_no_restore_time(stopped) == "stopped first"
 
 
 @pytest.mark.parametrize(

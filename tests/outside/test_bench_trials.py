@@ -115,9 +115,10 @@ async def test_a_mixed_bench_learns_its_real_fridges_and_a_restart_reuses_the_mo
     mixed += ["--set", "script.control_for_s=10"]
     async with emulated_bench("syslab", tmp_path, quick) as bench:
         _, errors = await bench.run("run", *mixed)
-        await bench.run("run", *mixed)
+        _, later_errors = await bench.run("run", *mixed)
     first, second = (coldloop.open_run(path).meta for path in sorted((tmp_path / "logs").iterdir()))
     assert "waiting for a whole cycle of each fridge: 0 of 1 known" in errors
+    assert "as their cycles are known: 0 of 1 seen" in later_errors
     assert first["setup"]["learnt"] == {}
     assert second["setup"]["learnt"]["real"]["rest_s"] == pytest.approx(200, abs=60)
     assert "simulated: meter, battery, dump_load, 3 fridges" in first["notes"][0]

@@ -41,7 +41,7 @@ def test_a_fridge_is_shed_if_its_log_has_it_running_at_the_dip(against, days):
     assert 400 <= shed.time_s + shed.duration_s <= 400 + 15
     assert any("other dates" in note for note in result.notes) == bool(days)
     assert any("fitted" in note and "1 of 1" in note for note in result.notes)
-    assert any("no compressor waits" in note for note in result.notes)
+    assert any("every compressor restarts at once" in note for note in result.notes)
     assert against(day + RESTING).sheds == []
 
 
@@ -138,7 +138,7 @@ def test_restart_delays_can_be_left_undeclared(tmp_path, undrawn):
     result = replay(fridge_log(tmp_path / "a.csv", 1), undeclared, hours=0.01, out=tmp_path)
     (fridge,) = coldloop.open_run(result.run_dir).meta["setup"]["fridges"]
     assert fridge["restart_delay_s"] == 900
-    assert not any("no compressor waits" in note for note in result.notes)
+    assert not any("every compressor restarts at once" in note for note in result.notes)
 
 
 def test_hostile_names_stay_text(tmp_path):

@@ -4,7 +4,9 @@ from unittest import mock
 
 import pytest
 
+import coldloop
 from coldloop.bench.state import hold
+from coldloop.control import Policy
 from coldloop.control.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Address, Quantity, Reading
@@ -62,9 +64,22 @@ def test_a_collapse_past_the_guards_range_shows_in_the_nadir(tmp_path):
 def test_a_trial_that_can_shed_nothing_says_why(tmp_path):
     too_warm = {"guard.limit_c": 2, "lab.fleet.count": 8, "script.restored_within_hz": 2}
     remedy, low, why = run_trial(config("syslab", TINY, too_warm), tmp_path).warnings
-    assert "Give it a higher limit_c" in remedy
+    assert "Give it a higher limit" in remedy
     assert "was not low" in low
     assert "because it is too near its limit" in why
+
+
+def test_thresholds_that_are_no_dict_are_refused_before_anything_is_written(tmp_path):
+    class Listing(Policy):
+        def decide(self, snapshot):
+            return []
+
+        def thresholds_hz(self, nominal_hz):
+            return [nominal_hz - 0.5]
+
+    with pytest.raises(InputError, match=r"Listing.thresholds_hz must return a dict"):
+        coldloop.run("syslab", policy=Listing, out=tmp_path)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_suspend_of_the_computer_stops_the_trial(tmp_path):

@@ -42,7 +42,7 @@ def why_no_time(history: History, limit_c: float, delay_s: float, guard: GuardSe
         coldest_read_c = history.lower_c + band_c * min(history.lag_s / history.usual_on_s, 0.5)
         margin_s = max(guard.sensor_error_c / warming_c_per_s, (1 / CAUTIOUS_SHARE - 1) * reserve_s)
         has_s = (limit_c - coldest_read_c) / warming_c_per_s - margin_s - history.lag_s
-        remedy = "a higher limit_c"
+        remedy = "a higher limit (limit_c, or guard.service_margin_c)"
         if history.lag_s > history.usual_on_s / 2:
             remedy += " or a quicker thermometer"
     else:

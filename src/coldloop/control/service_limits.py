@@ -44,7 +44,8 @@ def service_limits(spec: FridgeSpec, upper_c: float, guard: GuardSettings) -> Se
         limit_c = highest_c
         warning = (
             "guard.limit_c is far above its thermostat, so it may get only "
-            "guard.most_above_thermostat_c warmer than that; give it a limit_c of its own"
+            "guard.most_above_thermostat_c warmer than that; raise that key, or give the fridge "
+            "a limit_c of its own"
         )
     else:
         limit_c = guard.limit_c

@@ -64,14 +64,17 @@ class LivePage:
             lines.append("Every fridge was released.")
         if last.restore_time_s is not None:
             lines.append(f"The frequency was restored in {last.restore_time_s:.0f} s.")
+        elif last.needed_restoring and last.stopped_by:
+            lines.append("The frequency was not yet restored.")
         elif last.needed_restoring:
             lines.append("The frequency was never restored.")
         elif last.needed_restoring is False:
             lines.append(NOTHING_TO_RESTORE_SENTENCE)
         if violations:
             lines.append(f"Violations: {violations}; see the report.")
-        lines += unaudited_warnings(results)
-        self._ending = {"text": " ".join(lines), "good": not (last.unreleased or violations)}
+        unaudited = unaudited_warnings(results)
+        is_good = not (last.unreleased or violations or unaudited)
+        self._ending = {"text": " ".join(lines + unaudited), "good": is_good}
 
     def fail(self, error: BaseException) -> None:
         self._ending = {"text": f"It failed: {describe(error)}. Check the fridges.", "good": False}

@@ -20,6 +20,14 @@ _STATE_WORDS = {
 }
 
 
+class NoNamedColumnError(InputError):
+    """A table has none of the columns that the user named as a fridge's."""
+
+
+def without_named_columns(settings: LogSettings) -> LogSettings:
+    return settings.model_copy(update=dict.fromkeys(("cabinet", "compressor", "defrost", "door")))
+
+
 def named_columns(settings: LogSettings) -> dict[str, tuple[str, Quantity]]:
     """For each flag that names a fridge's column: the name that was given, and what it holds."""
     flags = {
@@ -34,11 +42,14 @@ def named_columns(settings: LogSettings) -> dict[str, tuple[str, Quantity]]:
 def named_channels(channels: list[Channel], settings: LogSettings) -> list[Channel]:
     """The channels that the user named as parts of a fridge, each with its quantity."""
     chosen: list[Channel] = []
-    for flag, (name, quantity) in named_columns(settings).items():
+    named = named_columns(settings)
+    has_any = any(channel.is_called(name) for channel in channels for name, _ in named.values())
+    for flag, (name, quantity) in named.items():
         found = [channel for channel in channels if channel.is_called(name)]
         if not found:
             there = listed(_fitting(channels, quantity) or channels)
-            raise InputError(f"{flag} {name}: no such column; there are {there}")
+            problem = f"{flag} {name}: no such column; there are {there}"
+            raise InputError(problem) if has_any else NoNamedColumnError(problem)
         if len({channel.label for channel in found}) < len(found):
             raise InputError(f"{flag} {name}: matches {listed(found)}; name one of them")
         for channel in found:

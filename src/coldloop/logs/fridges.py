@@ -13,6 +13,7 @@ from coldloop.arrays import Floats
 from coldloop.control.cycles import PLAUSIBLE_W, SHORTEST_RUN_S, Run
 from coldloop.devices import Quantity
 from coldloop.logs import Series
+from coldloop.logs.names import is_plant_part
 from coldloop.plant.recorded import Cue, Recording
 
 LONGEST_RECORDING_S = 31 * 86400
@@ -47,6 +48,12 @@ class LoggedFridge:
     def rated_power_w(self) -> float | None:
         """As the user gave it. It is used only if no power is logged."""
         return self.power.rated_power_w
+
+    @property
+    def has_known_power(self) -> bool:
+        """Whether its power is logged, or follows from a logged state and the user's rating."""
+        is_rated = self.evidence is Evidence.STATE and self.rated_power_w is not None
+        return self.evidence is Evidence.POWER or is_rated
 
     @property
     def temperature_lag_s(self) -> float:
@@ -99,20 +106,36 @@ def overlap(first: Series, second: Series) -> bool:
 def logged_fridges(series: Sequence[Series], warnings: list[str]) -> list[LoggedFridge]:
     """A fridge for each power, and for each temperature that belongs to no power."""
     devices: dict[str, list[Series]] = defaultdict(list)
-    for one in series:
+    for one in _without_plant_parts(series, warnings):
         if one.quantity is Quantity.POWER and not PLAUSIBLE_W[0] <= one.mean <= PLAUSIBLE_W[1]:
             warnings.append(f"{one.name}: no fridge draws {one.mean:.0f} W on average; left out")
         else:
             devices[one.device].append(one)
     kept = [one for own in devices.values() for one in own]
     powers, temperatures = _of(kept, Quantity.POWER), _of(kept, Quantity.TEMPERATURE)
-    if len(powers) == len(temperatures) == 1 and overlap(*powers, *temperatures):
+    # A compressor that is given a rating has no logged power, so the power is another fridge's.
+    is_rated = any(one.rated_power_w for one in _of(kept, Quantity.COMPRESSOR))
+    if len(powers) == len(temperatures) == 1 and overlap(*powers, *temperatures) and not is_rated:
         if powers[0].device != temperatures[0].device:
             warnings.append(f"assumed that {temperatures[0].name} belongs to {powers[0].name}")
         own = devices[powers[0].device]
         states = [*_of(own, Quantity.DEFROST), *_of(own, Quantity.DOOR)]
         devices = {powers[0].device: [*powers, *temperatures, *states]}
     return [fridge for own in devices.values() for fridge in _fridges_of_device(own, warnings)]
+
+
+def _without_plant_parts(series: Sequence[Series], warnings: list[str]) -> Iterator[Series]:
+    """An evaporator's or a condenser's temperature is no fridge, if its log has a cabinet's."""
+    logs_and_columns = {one: one.name.rpartition(": ") for one in _of(series, Quantity.TEMPERATURE)}
+    with_cabinet = {
+        log for log, _, column in logs_and_columns.values() if log and not is_plant_part(column)
+    }
+    for one in series:
+        log, _, column = logs_and_columns.get(one, ("", "", ""))
+        if log in with_cabinet and is_plant_part(column):
+            warnings.append(f"{one.name}: by its name, it is not the air in a fridge; left out")
+        else:
+            yield one
 
 
 def _of(series: Sequence[Series], quantity: Quantity) -> list[Series]:

@@ -14,11 +14,13 @@ import numpy as np
 from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.logs import cleaning
+from coldloop.logs.cold_rooms import NoNamedColumnError, without_named_columns
 from coldloop.logs.extraction import read_sheet
 from coldloop.logs.inputs import LogSource, NamedFrame, each_log, origin_of, source_list
 from coldloop.logs.limits import LimitError
 from coldloop.logs.series import Log, Series, StateColumn
 from coldloop.logs.settings import LogSettings
+from coldloop.logs.sheet import Sheet
 from coldloop.logs.sources import SUFFIXES, sheets, unpack
 
 _DATE = re.compile(
@@ -51,8 +53,10 @@ def read_log(source: "LogSource | Iterable[LogSource]", settings: LogSettings | 
             reading.read_file(log)
         else:
             reading.read_frame(log)
+    if reading.lacking_columns and not reading.has_named_columns:
+        raise _error_of(reading.failures + reading.lacking_columns)
     if not reading.series:
-        raise InputError("\n".join(f"{place}: {why}" for place, why in reading.failures[:20]))
+        raise _error_of(reading.failures)
     warnings = [f"{place}: left out: {why}" for place, why in reading.failures] + reading.warnings
     series = _distinctly_named(_joined(reading.series, warnings))
     return Log(
@@ -61,6 +65,10 @@ def read_log(source: "LogSource | Iterable[LogSource]", settings: LogSettings | 
         state_columns=tuple(reading.state_columns),
         suggested_flags=reading.suggested_flags,
     )
+
+
+def _error_of(failures: list[tuple[str, str]]) -> InputError:
+    return InputError("\n".join(f"{place}: {why}" for place, why in failures[:20]))
 
 
 class _Reading:
@@ -73,6 +81,9 @@ class _Reading:
         self.suggested_flags: tuple[str, ...] = ()
         self.warnings: list[str] = []
         self.failures: list[tuple[str, str]] = []
+        self.lacking_columns: list[tuple[str, str]] = []
+        """The tables that have none of the columns of a cold room, if the user named some."""
+        self.has_named_columns = False
 
     def read_frame(self, log: NamedFrame) -> None:
         from coldloop.logs.frames import frame_sheet
@@ -81,7 +92,7 @@ class _Reading:
             sheet, settings = frame_sheet(log.frame), self._settings
             origin = origin_of(log.frame)
             if origin is None:
-                self._add(read_sheet(sheet, log.name, settings, notes))
+                self._read_sheet(sheet, log.name, log.name, notes)
                 return
             if settings.quantity is None:
                 settings = settings.model_copy(update={"quantity": Quantity(origin["quantity"])})
@@ -98,9 +109,16 @@ class _Reading:
                         stem = f"{SUFFIXES.sub('', PurePath(place).name)} {sheet.name}".strip()
                         where = f"{place}, sheet {sheet.name}" if sheet.name else place
                         with self._at(where) as sheet_notes:
-                            self._add(read_sheet(sheet, stem, self._settings, sheet_notes))
+                            self._read_sheet(sheet, stem, where, sheet_notes)
 
-    def _add(self, log: Log) -> None:
+    def _read_sheet(self, sheet: Sheet, stem: str, place: str, notes: list[str]) -> None:
+        """The logs of other fridges may lie beside a cold room's, and are read as usual."""
+        try:
+            log = read_sheet(sheet, stem, self._settings, notes)
+            self.has_named_columns = True
+        except NoNamedColumnError as error:
+            self.lacking_columns.append((place, str(error)))
+            log = read_sheet(sheet, stem, without_named_columns(self._settings), notes)
         self.series += log.series
         self.state_columns += log.state_columns
         self.suggested_flags = self.suggested_flags or log.suggested_flags

@@ -140,7 +140,7 @@ class _Warming:
         self.violations: list[Violation] = []
         self.unjudged_s: list[float] = []
         """The cuts of the sheds that could not be judged."""
-        self.why_unjudged = "its thermometer was silent around the shed's end"
+        self.why_unjudged = "no temperature was read around the shed's end"
         if math.isinf(limit_c):
             self.why_unjudged = "its limit was not known"
         self._limit_c, self._least_fall_c = limit_c, least_fall_c

@@ -17,6 +17,7 @@ from coldloop.text import some_of
 
 NOTHING_TO_RESTORE = "nothing to restore"
 NEVER_RESTORED = "never"
+_STOPPED_FIRST = "stopped first"
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,9 @@ def why_no_restore_time(result: TrialResult) -> str | None:
     """The words that stand for the missing restore time of an island's `result`, or else None."""
     if result.needed_restoring is None or result.restore_time_s is not None:
         return None
-    return NEVER_RESTORED if result.needed_restoring else NOTHING_TO_RESTORE
+    if not result.needed_restoring:
+        return NOTHING_TO_RESTORE
+    return _STOPPED_FIRST if result.stopped_by else NEVER_RESTORED
 
 
 def unaudited_warnings(results: Iterable[TrialResult]) -> list[str]:

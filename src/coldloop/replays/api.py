@@ -235,7 +235,7 @@ def _replay_logs(
     fleet = [recordings[fridge.name] for fridge in chosen]
     config = field_logs.trial_config(window, fleet, overrides, speed)
     played = None
-    if frequency or chosen[0].evidence is Evidence.POWER:
+    if frequency or any(fridge.evidence is Evidence.POWER for fridge in chosen):
         played = field_logs.play(window, config, fleet, out, watch)
     scores = [score_log(fridge, config.model, config.guard) for fridge in fridges]
     notes = _evidence_notes(fridges) + tables.unexplained_notes(scores)
@@ -292,6 +292,6 @@ def _evidence_notes(fridges: Sequence[LoggedFridge]) -> list[str]:
             assumed = " or ".join(f"{power_w:g}" for power_w in sorted(powers_w))
             notes.append(
                 f"No power is logged for {', '.join(names)}: the cycles are read from the "
-                f"{evidence}, and the fitted models are given an assumed {assumed} W."
+                f"{evidence}, and each compressor is taken to draw {assumed} W."
             )
     return notes

@@ -211,7 +211,7 @@ def caveats(played: Played, recordings: Sequence[Recording]) -> list[str]:
     else:
         notes.append("Nothing was shed, so power and reserve are all from the logs.")
     if config.lab.fleet.declare_restart_delays:
-        told = "that no compressor waits after a restore, which a log cannot show"
+        told = "that every compressor restarts at once. A log cannot show if that is so"
         if not recordings:
             told = "each fridge's true restart delay"
         notes.append(

@@ -34,7 +34,8 @@ def describe_window(comparison: PolicyComparison) -> str:
     seeds = f"Seeds {first} to {others[-1]}" if others else f"Seed {first}"
     return (
         f"{seeds}, over the {comparison.window_s:g} s from the start of control. The restore time "
-        "is a median, and the other figures are means. Brackets hold 95 % confidence intervals."
+        "is a median, and the other figures are means. Brackets hold 95 % confidence intervals, "
+        "for which the median needs six trials."
     )
 
 

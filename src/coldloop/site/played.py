@@ -12,7 +12,7 @@ from coldloop.arrays import Floats
 from coldloop.devices import Clock, Device, Driver, Quantity, Reading
 from coldloop.errors import InputError
 from coldloop.logs import LogSettings, Series, read_log
-from coldloop.logs.fridges import ASSUMED_POWER_W, Evidence, LoggedFridge, logged_fridges
+from coldloop.logs.fridges import ASSUMED_POWER_W, LoggedFridge, logged_fridges
 from coldloop.plant.recorded import Recording
 from coldloop.site.config import LogsSettings, TrialConfig
 
@@ -104,16 +104,16 @@ def load_logs(settings: LogsSettings) -> Logs:
 
 
 def playable(fridges: Sequence[LoggedFridge], warnings: list[str]) -> list[LoggedFridge]:
-    """A fridge whose power is assumed is played only if no other's is logged."""
+    """A fridge whose power is assumed is played only if no other's is known."""
     cycling = [fridge for fridge in fridges if fridge.shows_a_spell]
-    chosen = [fridge for fridge in cycling if fridge.evidence is Evidence.POWER] or cycling
+    chosen = [fridge for fridge in cycling if fridge.has_known_power] or cycling
     if not chosen:
         names = ", ".join(fridge.name for fridge in fridges[:5]) or "the fridges' logs"
         raise InputError(f"{names}: no on period and no off period; see `coldloop inspect`")
     for fridge in fridges:
         if not fridge.shows_a_spell:
             warnings.append(f"{fridge.name}: shows no on period and no off period; not played")
-        elif fridge.evidence is not Evidence.POWER:
+        elif not fridge.has_known_power:
             power_w = fridge.rated_power_w or ASSUMED_POWER_W
             fate = f"assumed {power_w:g} W" if fridge in chosen else "not played"
             warnings.append(f"{fridge.name}: no power is logged; {fate}")

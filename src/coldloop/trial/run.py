@@ -13,10 +13,11 @@ from pathlib import Path
 from coldloop.bench.links import Links, describe
 from coldloop.bench.operator import Operator
 from coldloop.bench.state import KeptState, hold
+from coldloop.control import Policy
 from coldloop.control.controller import Setup, TrialController
 from coldloop.control.learnt import Learnt
 from coldloop.devices import Clock, Device, Role
-from coldloop.errors import ColdloopError
+from coldloop.errors import ColdloopError, InputError
 from coldloop.masking import mask_addresses, mask_secrets
 from coldloop.metrics.trial import TrialResult, measure
 from coldloop.plant.realistic.fridge import RealisticFridge
@@ -86,6 +87,17 @@ def preflight(config: TrialConfig, logs: Logs) -> None:
     outside_running_loop(build, stop=lambda reason: None)
 
 
+def _thresholds_of(policy: Policy, nominal_hz: float) -> dict[str, float]:
+    given = policy.thresholds_hz(nominal_hz)
+    try:
+        return dict(given)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{type(policy).__name__}.thresholds_hz must return a dict of frequencies by label, "
+            f'such as {{"trigger": 49.5}}; it returned {repr(given)[:60]}'
+        ) from None
+
+
 class _Trial:
     """A trial from the opening of its record to the closing. Its bench must be held."""
 
@@ -114,6 +126,7 @@ class _Trial:
             until_restored=config.script.until_restored,
         )
         policy = config.policy.make(config.seed)
+        self._thresholds_hz = _thresholds_of(policy, setup.nominal_hz)
         controller = TrialController(setup, config.guard, policy, config.model.maker())
         self.run_dir = new_result_dir(out, label)
         self.recorder = Recorder(self.run_dir)
@@ -142,7 +155,7 @@ class _Trial:
                 for fridge in self.site.lab.fridges
                 if isinstance(fridge, RecordedFridge)
             },
-            "thresholds_hz": dict(self.loop.controller.policy.thresholds_hz(setup.nominal_hz)),
+            "thresholds_hz": self._thresholds_hz,
             "notes": notes,
         }
         for key, value in meta.items():

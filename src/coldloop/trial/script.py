@@ -89,6 +89,7 @@ class Script:
         needed = math.ceil(settings.known_share * count)
         is_unexplained = np.array([bool(why) for why in fridges.unexplained[self._watched]])
         known = np.count_nonzero(np.isfinite(fridges.off_time_s[self._watched]) | is_unexplained)
+        remembered = np.count_nonzero(np.isfinite(fridges.usual_rest_s[self._watched]))
         time_s = snapshot.time_s + _EARLY_S
         if not self.observed and time_s >= self.next_look_s:
             ends_s = self._earliest_s if known >= needed else self._latest_s
@@ -99,6 +100,10 @@ class Script:
                 self.next_look_s = min(self.next_look_s + self._look_every_s, limit_s)
         if not self.observed and known >= needed:
             self.waiting = f"the observation to end, at {self._earliest_s / 3600:.1f} h"
+        elif not self.observed and remembered >= needed:
+            self.waiting = (
+                f"the fridges' present state, as their cycles are known: {known} of {count} seen"
+            )
         elif not self.observed:
             self.waiting = (
                 f"a whole cycle of each fridge: {known} of {count} known, {needed} needed"
@@ -136,5 +141,6 @@ def opening_warnings(settings: ScriptSettings, guard: Guard, cycle: Cycle) -> It
     if settings.island and settings.until_restored and (snapshot.frequency_hz or 0) >= restored_hz:
         yield "the frequency was not low as control began; was the breaker open?"
     if not (snapshot.can_shed.any() or snapshot.held.any()):
-        reasons = "; ".join(f"{count} because {why}" for why, count in guard.obstacles().items())
+        obstacles = guard.obstacles().items()
+        reasons = "; ".join(f"{count} of them because {why}" for why, count in obstacles)
         yield f"no fridge could be shed as control began: {reasons or 'none was running'}"

@@ -51,7 +51,9 @@ class RestartWatch:
             if delay_s > declared_s + DELAY_TOLERANCE_S:
                 finding.warnings.append(
                     f"its compressor started {delay_s} s after its power returned, but its "
-                    f"restart_delay_s is {declared_s:g}; raise that to {delay_s} or more"
+                    f"restart_delay_s is {declared_s:g}; raise that to {delay_s} or more. A "
+                    "thermostat that was satisfied just after the cut also delays the start, so "
+                    "check again if the figure surprises you"
                 )
 
     def _first_run(self) -> tuple[Sample, Sample] | None:

@@ -68,7 +68,8 @@ class SyslabPolicy(Policy):
         off_time_s = snapshot.fridges.off_time_s
         queue = Heap(np.where(snapshot.can_shed & (off_time_s > 0), off_time_s, np.nan))
         for fridge in queue.take(snapshot.fridges.rated_w, self.settings.step_w):
-            reason = f"{frequency_hz:.2f} Hz; it can rest for {off_time_s[fridge] / 60:.0f} min"
+            minutes = off_time_s[fridge] / 60
+            reason = f"{frequency_hz:.2f} Hz; its predicted OFF time is {minutes:.0f} min"
             yield Decision(fridge, Action.SHED, reason)
 
     def thresholds_hz(self, nominal_hz: float) -> Mapping[str, float]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from coldloop.metrics.delivery import GAUGES, ReserveResult
 from coldloop.metrics.steps import count_sheds, measure_steps
-from coldloop.metrics.trial import NEVER_RESTORED, TrialResult, measure
+from coldloop.metrics.trial import TrialResult, measure, why_no_restore_time
 from coldloop.records.trial import RecordedTrial
 from coldloop.reports.cells import shown
 from coldloop.reports.event import show_event
@@ -84,7 +84,7 @@ def _headline(run: RecordedTrial, result: TrialResult) -> list[tuple[str, str]]:
     else:
         figures = [("Nadir", shown(result.nadir_hz, ".2f", "Hz"))]
         if result.needed_restoring:
-            restored = shown(result.restore_time_s, ".0f", "s", NEVER_RESTORED)
+            restored = shown(result.restore_time_s, ".0f", "s", why_no_restore_time(result) or "")
             figures.insert(0, ("Restored in", restored))
             figures.append(("Overshoot", shown(result.overshoot_hz, ".3f", "Hz")))
         figures.append(("Sheds by the policy", str(count_sheds(run).total())))
