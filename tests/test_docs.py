@@ -12,7 +12,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```$", page.read_text(encoding="utf-8"))
+    return re.findall(r"(?ms)^```(sh|python|output)\n(.*?)^```$", page.read_text(encoding="utf-8"))
 
 
 WITH_EXAMPLES = list(filter(blocks, PAGES))

@@ -1,4 +1,7 @@
-"""The manual is run: each page's `sh` and `python` blocks in order, in an empty folder."""
+"""The manual is run: each page's `sh` and `python` blocks in order, in an empty folder.
+
+Each line of an `output` block must have been printed by the block before it.
+"""
 
 import os
 import signal
@@ -12,10 +15,18 @@ import pytest
 from tests.test_docs import WITH_EXAMPLES, blocks
 
 
+def lines_of(text):
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, program):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    printed = ""
     for language, code in blocks(page):
+        if language == "output":
+            assert [line for line in lines_of(code) if line not in lines_of(printed)] == [], printed
+            continue
         if "mqtt" in code:
             program("mosquitto")
         script = tmp_path / f"example.{language}"
@@ -36,4 +47,5 @@ def test_the_examples_run(page, tmp_path, program):
                 with suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGTERM)
             output.seek(0)
-            assert process.returncode == 0, f"{code}\n{output.read()}"
+            printed = output.read()
+        assert process.returncode == 0, f"{code}\n{printed}"
