@@ -47,11 +47,14 @@ def processor_s(label, checkout, count):
 
 
 def main(other=None):
-    thousand_s = processor_s("this checkout", THIS_CHECKOUT, 1000)
-    if other:
-        print(f"ratio {thousand_s / processor_s(other, other, 1000):.3f} (target 0.2)")
+    """The short trial is run before and after the long ones, in case the machine's speed drifts."""
+    before_s = processor_s("this checkout", THIS_CHECKOUT, 1000)
+    other_s = processor_s(other, other, 1000) if other else None
     ten_thousand_s = processor_s("this checkout", THIS_CHECKOUT, 10_000)
-    print(f"ratio {ten_thousand_s / thousand_s:.1f} (target 12)")
+    thousand_s = (before_s + processor_s("this checkout", THIS_CHECKOUT, 1000)) / 2
+    if other_s:
+        print(f"1,000 fridges over the other checkout: {thousand_s / other_s:.3f} (target 0.2)")
+    print(f"10,000 fridges over 1,000: {ten_thousand_s / thousand_s:.2f} (target 12)")
 
 
 if __name__ == "__main__":
