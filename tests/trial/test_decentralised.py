@@ -1,7 +1,10 @@
 """The published laws on plugs, with the fridges' own thermostats set cold."""
 
+import numpy as np
 import pytest
 
+import coldloop
+from coldloop.control import Action, Decision, Policy
 from coldloop.metrics.audit import audit_floor
 from coldloop.plant.fridge import FridgeState
 from coldloop.records.trial import RecordedTrial
@@ -47,6 +50,17 @@ def test_the_guard_holds_the_floor_against_a_band_that_is_below_it(tmp_path):
     assert run.frame("truth").query(late)["temperature_c"].min() >= 3
     assert "it is at its lower limit" in set(run.frame("decisions")["reason"])
     assert "not set colder" in " ".join(run.frame("events")["detail"])
+    assert result.violations == []
+
+
+def test_the_guard_holds_the_floor_against_a_policy_that_restores_whenever_it_may(tmp_path):
+    class RestoreAll(Policy):
+        def decide(self, snapshot):
+            return [Decision(one, Action.RESTORE, "") for one in np.flatnonzero(snapshot.shed)]
+
+    (result,) = coldloop.run("decentralised", SMALL, policy=RestoreAll, out=tmp_path)
+    restores = result.frame("decisions").query("source == 'policy' and verdict == 'accepted'")
+    assert len(restores) > SMALL["lab.fleet.count"]
     assert result.violations == []
 
 

@@ -5,7 +5,7 @@ import math
 from coldloop.control.defrosts import SHORTEST_DEFROST_S
 from coldloop.control.history import History
 
-_CLEAR_CHANGE_C = 0.15
+CLEAR_CHANGE_C = 0.15
 """A thermometer's noise changes a reading by less."""
 
 
@@ -31,7 +31,7 @@ class CoolingWatch:
             not self._has_fallen
             and self._rises >= 2
             and thermometer.read_at_s - self._first_s >= SHORTEST_DEFROST_S
-            and thermometer.temperature_c - self._first_c > 2 * _CLEAR_CHANGE_C
+            and thermometer.temperature_c - self._first_c > 2 * CLEAR_CHANGE_C
         )
 
     def expect(self, from_s: float) -> None:
@@ -45,5 +45,5 @@ class CoolingWatch:
         elif temperature_c > self._highest_c:
             self._highest_c = temperature_c
             self._rises += 1
-        elif temperature_c < self._highest_c - _CLEAR_CHANGE_C:
+        elif temperature_c < self._highest_c - CLEAR_CHANGE_C:
             self._has_fallen, self.is_awaited = True, False

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.arrays import Flags, Floats
+from coldloop.control.cooling import CLEAR_CHANGE_C
 from coldloop.control.leases import Lease, Switch
 from coldloop.control.limits import GuardSettings
 from coldloop.control.site import CONFIRMED
@@ -115,8 +116,11 @@ class Guard:
             fridges.running_for_s < _COLD_AFTER * fridges.usual_run_s
         )
         self._can_shed &= ~(held | self.excluded | self._not_cold_yet | bool(barred))
-        self._too_cold = fridges.temperature_c <= fridges.floor_c + limits.sensor_error_c
-        for fridge in np.flatnonzero(self._too_cold & self._can_shed).tolist():
+        above_floor_c = fridges.temperature_c - fridges.floor_c - limits.sensor_error_c
+        # A restored fridge cannot be shed again at once, so it needs room to cool until then.
+        room_c = CLEAR_CHANGE_C - fridges.cooling_c_per_s * fridges.shortest_on_s
+        self._too_cold = above_floor_c <= room_c
+        for fridge in np.flatnonzero((above_floor_c <= 0) & self._can_shed).tolist():
             self._shed(fridge, "it is at its lower limit", by_policy=False)
             held[fridge] = shed[fridge] = True
         can_restore = shed & rested & ~self._too_cold

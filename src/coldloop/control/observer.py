@@ -67,6 +67,7 @@ class Observer:
         self._restart_delay_s = _floats(spec.restart_delay_s for spec in specs)
         self._reported_w: Floats = np.full(count, np.nan)
         self._running_w, self._threshold_w = np.full((2, count), np.nan)
+        self._shortest_on_s = np.full(count, limits.min_on_s)
         self._power_at_s = np.full(count, -np.inf)
         self._limit_c, self._floor_c = np.full((2, count), np.nan)
         self._limit_is_learnt = np.zeros(count, dtype=bool)
@@ -138,6 +139,8 @@ class Observer:
             limits = service_limits(spec, history.upper_c, self._limits)
             self._limit_c[fridge], self._floor_c[fridge] = limits.limit_c, limits.floor_c
             self._limit_is_learnt[fridge] = limits.is_learnt
+            silence_s = min(history.thermometer.usual_silence_s, self._limits.temperature_stale_s)
+            self._shortest_on_s[fridge] = self._limits.min_on_s + silence_s
             if limits.warning:
                 warnings.append(limits.warning)
         if (delay_s := history.learnt.restart_delay_s) > spec.restart_delay_s + DELAY_TOLERANCE_S:
@@ -204,4 +207,5 @@ class Observer:
             reckoned=blind & (latest.natural == 0),
             running_above_w=self._threshold_w.copy(),
             unexplained=tuple(self._unexplained),
+            shortest_on_s=self._shortest_on_s.copy(),
         )

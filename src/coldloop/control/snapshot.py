@@ -61,6 +61,8 @@ class Fridges(_ReadOnly):
     """The power above which its compressor is taken to run."""
     unexplained: tuple[str, ...] = ()
     """Why the model does not explain it, and what would help. It is then not shed. Else empty."""
+    shortest_on_s: Floats | float = 0.0
+    """How long it must run after a restore: its minimum on time, and until it is seen to cool."""
 
 
 @dataclass(frozen=True)
