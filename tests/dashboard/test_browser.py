@@ -69,7 +69,7 @@ async def test_stop_closes_every_emulated_relay(tab, tmp_path, program):
         await until(lambda: len(bench.off) >= 3)
         spared = bench.off[0]
         row = tab.locator("#fridges tr", has_text=spared)
-        await expect(row).to_contain_text(re.compile("shed: .* Hz; it can rest"))
+        await expect(row).to_contain_text(re.compile("shed: .* Hz; its predicted OFF time"))
         await row.get_by_role("button", name="Exclude").click()
         await expect(row.get_by_role("button")).to_have_text("Include")
         await until(lambda: spared not in bench.off)
