@@ -41,6 +41,7 @@ MAX_SILENT_BEATS = 8
 MAX_UNANSWERED_BEATS = 60
 """A stick that still passes frames on is probably busy, and reopening it adds to its work."""
 
+_SEQUENCE_NUMBERS = 256
 _ANSWERS = (
     General.READ_RESPONSE,
     General.WRITE_RESPONSE,
@@ -88,7 +89,7 @@ class Stick:
         self.listeners: dict[str, FrameListener] = {}
         """By IEEE address."""
         self._loop = asyncio.get_running_loop()
-        self._sequence = itertools.cycle(range(256))
+        self._sequence = itertools.cycle(range(_SEQUENCE_NUMBERS))
         self._awaited: dict[_Key, asyncio.Future[bytes]] = {}
         self._in_flight: dict[_Key, Flight] = {}
         """Outlasts the wait for an answer, because a late one still shows that a frame arrived."""
@@ -243,8 +244,7 @@ class Stick:
         if short_address >= FIRST_BROADCAST_ADDRESS:
             raise DeviceError("its short address is unknown")
         answered_on = cluster if endpoint else cluster | Zdo.RESPONSE
-        keys = ((short_address, endpoint, answered_on, n) for n in self._sequence)
-        key = next(key for key in keys if key not in self._awaited)
+        key = self._free_key(short_address, endpoint, answered_on)
         packet = t.ZigbeePacket(
             src=t.AddrModeAddress(t.AddrMode.NWK, t.NWK(COORDINATOR)),
             src_ep=min(endpoint, 1),
@@ -277,6 +277,15 @@ class Stick:
             del self._awaited[key]
             if flight := self._in_flight.get(key):
                 flight.give_up()
+
+    def _free_key(self, short_address: int, endpoint: int, cluster: int) -> _Key:
+        """A frame that may still arrive keeps its sequence number, so that its answer is known."""
+        for sequence in itertools.islice(self._sequence, _SEQUENCE_NUMBERS):
+            key = (short_address, endpoint, cluster, sequence)
+            flight = self._in_flight.get(key)
+            if key not in self._awaited and (flight is None or flight.is_over.is_set()):
+                return key
+        raise DeviceError("too many frames to it are unanswered")
 
     async def _send(self, packet: Any, lane: Lane, answer: asyncio.Future[bytes]) -> None:
         if answer.done():

@@ -5,6 +5,7 @@ Each plug on the stick takes one case. The plugs' own clock moves only when a te
 
 import asyncio
 import contextlib
+import itertools
 from dataclasses import dataclass, field
 
 import pytest
@@ -239,6 +240,22 @@ async def test_a_frame_that_comes_after_the_next_command_loses_no_fridge(
             lab.emulator.network.to_stick(case.caught[0])
     await asyncio.wait_for(plays, 60)
     await assert_none_is_lost(lab, cases)
+
+
+async def test_the_sequence_number_of_a_frame_in_flight_is_not_used_again(lab_for, monkeypatch):
+    monkeypatch.setattr("coldloop_drivers.zigbee.in_flight.LATE_FRAME_S", 1000)
+    case = Case("tuya", "off", 3)
+    lab = await lab_for([case])
+    set_traps(lab, [case], "request")
+    off = asyncio.create_task(command(lab, case, "off"))
+    await until(lambda: case.caught)
+    (countdown,), stick = case.caught, lab.driver._nodes[case.name]._stick
+    stick._sequence = itertools.chain([countdown.data[1]] * 3, stick._sequence)
+    time_out(lab, countdown)
+    await until_the_radio_is_quiet([case])
+    lab.nodes[case.name].receive(countdown)
+    await asyncio.wait_for(off, 20)
+    await assert_none_is_lost(lab, [case])
 
 
 async def test_a_kill_loses_a_fridge_only_in_the_documented_windows(lab_for):
