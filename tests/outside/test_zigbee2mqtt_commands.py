@@ -97,6 +97,14 @@ async def test_check_fails_firmware_whose_timer_ends_in_off_and_leaves_it_on(ben
 
 
 async def test_a_run_sheds_renews_and_restores(bench):
+    # A question can overtake its command in the bridge, and is repeated after timeout_s / 3. At
+    # this speed a whole OFF has only 3 s, which two repeats at the default pace would use up.
+    site = tomllib.loads(bench.site_file.read_text())
+    for fridge in site["fridge"]:
+        fridge["plug"]["address"] += "&timeout_s=2.4"
+    bench.site_file.write_text(tomli_w.dumps(site))
+    bench.config = load_config(TrialConfig, bench.site_file)
+    bench.teach()
     process = await shedding(bench, "--set", "script.control_for_s=300")
     (trial,) = json.loads((await bench.finish(process))[0])["trials"]
     assert (trial["unreleased"], trial["lockout_violations"]) == ([], 0)
