@@ -70,6 +70,15 @@ class Reading(NamedTuple):
     note: str = ""
 
 
+TRIPPED = "tripped: "
+"""How the note of a relay reading begins if the plug's own protection has opened the relay."""
+
+
+def trip_cause(note: str) -> str | None:
+    """The cause that the note of a relay reading gives for a trip, if it tells of one."""
+    return note.removeprefix(TRIPPED) if note.startswith(TRIPPED) else None
+
+
 def _options(query: str) -> tuple[tuple[str, str], ...]:
     return tuple(parse_qsl(query.replace("+", "%2B"), keep_blank_values=True))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from coldloop.devices.clock import Clock
-from coldloop.devices.device import Address, Device, Quantity, Reading, Role
+from coldloop.devices.device import TRIPPED, Address, Device, Quantity, Reading, Role
 from coldloop.errors import DeviceError, InputError
 from coldloop.masking import mask_secrets
 
@@ -103,6 +103,14 @@ class Driver(ABC):
     def report(self, name: str, quantity: Quantity, value: float) -> None:
         """Publish a value that the device has just measured: never a cached or assumed one."""
         self._publish(Reading(self.clock.now(), name, quantity, value))
+
+    def report_trip(self, name: str, cause: str) -> None:
+        """Publish that a plug's own protection has opened its relay, for a `cause` like "overload".
+
+        Use it in place of `report` for as long as the open plug shows the cause. The controller
+        then leaves the relay open, and raises an alarm.
+        """
+        self._publish(Reading(self.clock.now(), name, Quantity.RELAY, 0.0, TRIPPED + cause))
 
     def report_gap(self, name: str, quantity: Quantity, why: str) -> None:
         """Publish that a value is missing or cannot be trusted."""

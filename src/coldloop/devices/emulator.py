@@ -18,7 +18,10 @@ class Backing(Protocol):
         """The value at the device's terminals now, or None if there is none to be had."""
 
     def switch(self, name: str, on: bool) -> None:
-        """Give a plug's fridge its power, or take it away."""
+        """Give a plug's fridge its power, or take it away.
+
+        A faulty relay may not follow, so measure it afterwards.
+        """
 
     def set_power(self, name: str, power_w: float) -> None:
         """Move a load's set-point."""
@@ -64,3 +67,10 @@ class Emulator(ABC):
     @abstractmethod
     def serve(self) -> AbstractAsyncContextManager[dict[str, Address]]:
         """Serve while the context is open. It gives each device's address, by name."""
+
+    def relay_opened(self, name: str, cause: str | None) -> None:  # noqa: B027 - it is optional
+        """A fault has opened this plug's relay, as `backing` already shows.
+
+        Tell of it as the real device would. `cause` is "overload" if its protection tripped,
+        and None if the device does not know why.
+        """
