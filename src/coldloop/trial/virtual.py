@@ -10,7 +10,9 @@ from typing import Any
 _OBJECTS_BETWEEN_COLLECTIONS = 2_000_000
 
 
-class _Jumper(selectors.SelectSelector):
+class Jumper(selectors.SelectSelector):
+    """Moves the clock on by the time that the loop would wait. It looks at no socket."""
+
     # From zero: at a wall clock's magnitude, a float cannot hold a short wait and the loop hangs.
     now_s = 0.0
 
@@ -24,8 +26,8 @@ class _Jumper(selectors.SelectSelector):
 class VirtualLoop(asyncio.SelectorEventLoop):
     """For code that waits only on timers and on other tasks."""
 
-    def __init__(self) -> None:
-        self._jumper = _Jumper()
+    def __init__(self, jumper: Jumper | None = None) -> None:
+        self._jumper = jumper or Jumper()
         super().__init__(self._jumper)
         self._clock_resolution = 1e-6
 

@@ -9,7 +9,7 @@ from coldloop.devices import Quantity
 from coldloop.errors import DeviceError
 from coldloop_drivers.modbus.frames import WRITES, ModbusFrame
 from tests.drivers.modbus.servers import MAPS, serve_words, sunspec
-from tests.drivers.modbus.virtual_time import in_virtual_time
+from tests.drivers.virtual_time import in_virtual_time
 
 FREQUENCY, POWER, RELAY = Quantity.FREQUENCY, Quantity.POWER, Quantity.RELAY
 GATEWAY = "modbus-rtu-tcp"

@@ -8,8 +8,8 @@ import pytest
 from coldloop.devices import Quantity
 from coldloop.errors import DeviceError
 from coldloop_drivers.modbus.frames import WRITES
-from tests.drivers.modbus.virtual_time import in_virtual_time
 from tests.drivers.support import until
+from tests.drivers.virtual_time import in_virtual_time
 
 FREQUENCY, POWER, RELAY = Quantity.FREQUENCY, Quantity.POWER, Quantity.RELAY
 

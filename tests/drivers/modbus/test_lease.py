@@ -10,8 +10,8 @@ import pytest
 from coldloop.devices import Quantity
 from coldloop.errors import DeviceError
 from tests.drivers.modbus.servers import serve
-from tests.drivers.modbus.virtual_time import in_virtual_time, now_s
 from tests.drivers.support import Terminals, until
+from tests.drivers.virtual_time import in_virtual_time, now_s
 
 LEASE_S = 180
 LATE_S = 6

@@ -12,8 +12,8 @@ from coldloop.devices import Quantity
 from coldloop.errors import DeviceError
 from coldloop_drivers.modbus.frames import WRITES, ModbusFrame, Request
 from tests.drivers.modbus.servers import serve
-from tests.drivers.modbus.virtual_time import in_virtual_time, now_s
 from tests.drivers.support import until
+from tests.drivers.virtual_time import in_virtual_time, now_s
 
 FREQUENCY, POWER, RELAY = Quantity.FREQUENCY, Quantity.POWER, Quantity.RELAY
 GATEWAY = "modbus-rtu-tcp"

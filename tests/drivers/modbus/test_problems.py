@@ -6,7 +6,7 @@ import pytest
 
 from coldloop.errors import DeviceError
 from tests.drivers.modbus.servers import MAPS, serve_words, sunspec
-from tests.drivers.modbus.virtual_time import in_virtual_time
+from tests.drivers.virtual_time import in_virtual_time
 
 GATEWAY = "modbus-rtu-tcp"
 BENCH = {

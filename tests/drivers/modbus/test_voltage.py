@@ -4,7 +4,7 @@ import pytest
 
 from coldloop.devices import Quantity
 from tests.drivers.modbus.servers import MAPS, f32
-from tests.drivers.modbus.virtual_time import in_virtual_time
+from tests.drivers.virtual_time import in_virtual_time
 
 FREQUENCY, POWER = Quantity.FREQUENCY, Quantity.POWER
 SUNSPEC = 40070

@@ -8,8 +8,8 @@ import pytest
 
 from coldloop.devices import Quantity
 from coldloop.errors import DeviceError, InputError
-from tests.drivers.modbus.virtual_time import in_virtual_time
 from tests.drivers.villas.support import HOST, datagram, driver_of, simulator, udp_socket
+from tests.drivers.virtual_time import in_virtual_time
 
 LINK = "villas://127.0.0.1:12000?listen=12001"
 
