@@ -1,6 +1,10 @@
 """The VILLAS driver against the real library, with a DPsim generator behind it."""
 
+import asyncio
+import contextlib
 import json
+import math
+import struct
 from functools import partial
 
 import pytest
@@ -10,7 +14,7 @@ from coldloop.devices import Quantity
 from coldloop.errors import ColdloopError
 from coldloop.trial.run import run_trial
 from tests.drivers.support import Readings, running, until
-from tests.drivers.villas.support import HOST, driver_of
+from tests.drivers.villas.support import HOST, driver_of, udp_socket
 from tests.outside.dpsim import dpsim_island
 from tests.trial.support import PATIENT, SHORT, config
 
@@ -26,10 +30,20 @@ WIDE = 'description = "Wide"\nroles = ["meter", "load", "signal"]\nencoding = "r
 WIDE += 'byte_order = "big"\nheader = true\n'
 
 
-@pytest.fixture
-def island():
+pytestmark = pytest.mark.realtime
+
+
+@pytest.fixture(scope="module")
+def installed():
     with dpsim_island() as island:
         yield island
+
+
+@pytest.fixture
+def island(installed):
+    installed.choose_ports()
+    yield installed
+    installed.kill()
 
 
 def connect(island, profile, readings):
@@ -53,10 +67,12 @@ def reads(readings, device, quantity, value, error):
         ("villas-json", "json"),
         ("villas-raw", "raw"),
         ("villas-gtnet", "gtnet"),
+        ("villas-opal", json.dumps({"type": "opal.asyncip", "dev_id": 99})),
+        ("villas-typhoon", json.dumps({"type": "raw", "bits": 64, "endianess": "little"})),
         ("villas-raw-header", json.dumps({"type": "raw", "fake": True})),
         ("wide.toml", json.dumps({"type": "raw", "fake": True, "bits": 64, "endianess": "big"})),
     ],
-    ids=["json", "raw", "gtnet", "raw with a header", "64 bits"],
+    ids=["json", "raw", "gtnet", "opal", "typhoon", "raw with a header", "64 bits"],
 )
 async def test_samples_go_both_ways(island, profile, sample_format, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -99,16 +115,54 @@ async def test_each_new_controller_is_obeyed_though_it_counts_its_samples_from_z
             await until(partial(reads, readings, "battery", Quantity.POWER, power_w, 0.01))
 
 
+async def test_the_manuals_gateway_carries_integers_and_its_dropped_nan_is_a_gap(island):
+    frequency_hz, set_points_w = 49.5, (0, 0)
+
+    async def play_the_card(card, gateway):
+        nonlocal set_points_w
+        while True:
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    set_points_w = struct.unpack(">ii", card.recv(99))
+            card.sendto(struct.pack(">fiii", frequency_hz, 50, *set_points_w), gateway)
+            await asyncio.sleep(0.01)
+
+    def gaps():
+        return [one for one in readings.of("meter", Quantity.FREQUENCY) if "NaN" in one.note]
+
+    with udp_socket() as card:
+        gateway, addresses = island.start_gateway(card.getsockname()[1])
+        readings = Readings()
+        patient = {name: f"{address}&timeout_s=10" for name, address in addresses.items()}
+        driver = driver_of(patient, "villas-json", readings.append)
+        playing = asyncio.create_task(play_the_card(card, gateway))
+        try:
+            async with running(driver):
+                await until(lambda: reads(readings, "meter", Quantity.FREQUENCY, 49.5, 0))
+                await driver.set_power("battery", 11_700.4)
+                await driver.set_power("dump_load", 1000)
+                assert set_points_w == (11_700, 1000)
+                frequency_hz = math.nan  # the power of 50 W behind it could pass for a frequency
+                await until(lambda: len(gaps()) > 40)
+                frequency_hz = 49.75
+                await until(lambda: reads(readings, "meter", Quantity.FREQUENCY, 49.75, 0))
+        finally:
+            playing.cancel()
+    assert {one.value for one in readings.of("meter", Quantity.FREQUENCY)} == {49.5, None, 49.75}
+
+
 def test_the_manuals_site_file_is_probed_and_checked(island, cli, tmp_path):
     island.start()
     site = island.site_file(tmp_path)
     meter = config(site).meter
     found = cli("probe", meter.address, "--profile", meter.profile, "--json").json
+    assert [signal["index"] for signal in found.pop("signals")] == [0, 1, 2, 3, 4]
     assert found == pytest.approx({"frequency_hz": 50, "power_w": 300}, abs=0.1)
     report = cli("check", site, "--arm", "--json").json
     assert [device["warnings"] for device in report["devices"]] == [[], [], []]
 
 
+@pytest.mark.slow
 def test_fridges_restore_dpsims_generator_as_they_do_our_island(island, tmp_path):
     island.start(speed=SPEED)
     layers = (SHORT, SLOW_FRIDGES, FAST)
@@ -120,6 +174,7 @@ def test_fridges_restore_dpsims_generator_as_they_do_our_island(island, tmp_path
     assert (result.violations, result.unreleased) == ([], [])
 
 
+@pytest.mark.slow
 def test_killing_the_simulator_gives_all_shed_fridges_their_power_back(island, tmp_path):
     island.start(speed=2 * SPEED)
     shed, rulings = set(), []

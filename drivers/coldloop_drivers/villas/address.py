@@ -1,7 +1,7 @@
 """What a VILLAS address says about the simulator and about a device's signals."""
 
 import ipaddress
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, NamedTuple
 
 from pydantic import Field, field_validator
@@ -9,9 +9,11 @@ from pydantic import Field, field_validator
 from coldloop.devices import Address, Role
 from coldloop.errors import InputError
 from coldloop_drivers.profiles import Options, read_options
+from coldloop_drivers.villas.formats import Layout
 
 LOOPBACK = "127.0.0.1"
-MAX_SIGNALS = 256
+MAX_SIGNALS = 300
+"""As many as a GTNET card has points."""
 _EXAMPLE = "villas://HOST:PORT?listen=PORT&signal=N"
 _ROLES_OF_OPTION = {
     "power": (Role.METER, Role.LOAD),
@@ -21,6 +23,7 @@ _ROLES_OF_OPTION = {
 }
 
 SignalNumber = Annotated[int, Field(ge=0, lt=MAX_SIGNALS)]
+BlockId = Annotated[int, Field(ge=0, lt=2**15)]
 
 
 class VillasOptions(Options):
@@ -36,12 +39,30 @@ class VillasOptions(Options):
     """The incoming signal in which the simulator repeats a load's set-point."""
     width: Annotated[int, Field(ge=1, le=MAX_SIGNALS)] = 1
     """The least number of signals in an outgoing sample."""
+    in_width: Annotated[int, Field(ge=1)] | None = None
+    """The number of signals in an incoming sample. Without it, the first sample sets it."""
+    in_integers: tuple[SignalNumber, ...] = ()
+    """The incoming signals that are integers."""
+    out_integers: tuple[SignalNumber, ...] = ()
+    """The outgoing signals that are integers."""
+    in_id: BlockId | None = None
+    """The ID of the OPAL-RT block whose packets are read, if the model has several that send."""
+    out_id: BlockId | None = None
+    """The ID of the OPAL-RT block that receives the set-points, if it is not 1."""
     frequency_scale: Annotated[float, Field(gt=0)] = 1.0
     """Multiplies the profile's scale of frequency: 50 for a signal in per unit of 50 Hz."""
     power_scale: float = 1.0
     """Multiplies the profile's scales of power: 1000 for signals in kW, or -1 to turn the sign."""
     timeout_s: Annotated[float, Field(ge=0.05, le=60)] = 2.0
     """How long to wait for a fresh sample or an echo, in real time."""
+
+    @field_validator("in_integers", "out_integers", mode="before")
+    @classmethod
+    def _split(cls, text: str) -> list[str]:
+        numbers = [number.strip() for number in text.split(",")]
+        if not all(number.isdecimal() for number in numbers):
+            raise ValueError("should be signal numbers with commas between them, such as 0,2,3")
+        return numbers
 
     @field_validator("power_scale")
     @classmethod
@@ -67,6 +88,22 @@ def read_device_options(address: Address, role: Role) -> VillasOptions:
         if key in address.options and role not in roles:
             raise InputError(f"{address}: {key} is for a {' or '.join(roles)}, not a {role}")
     return options
+
+
+def shared_layout(devices: Sequence[VillasOptions]) -> Layout:
+    """What one device's address says about the samples holds for all devices on the link."""
+    numbers = {}
+    for key in ("in_width", "in_id", "out_id"):
+        given = {getattr(options, key) for options in devices} - {None}
+        if len(given) > 1:
+            raise InputError(f"its devices differ in {key}; make them agree, or give it only once")
+        if given:
+            numbers[key] = given.pop()
+    return Layout(
+        in_integers=frozenset(number for one in devices for number in one.in_integers),
+        out_integers=frozenset(number for one in devices for number in one.out_integers),
+        **numbers,
+    )
 
 
 def read_ends(addresses: Iterable[Address]) -> UdpEnds:

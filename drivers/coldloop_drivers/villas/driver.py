@@ -7,12 +7,12 @@ from pathlib import Path
 
 from coldloop.devices import Clock, Device, Driver, Quantity, Reading
 from coldloop.errors import DeviceError, InputError
-from coldloop_drivers.villas.address import read_ends
+from coldloop_drivers.villas.address import read_ends, shared_layout
 from coldloop_drivers.villas.formats import VillasSample
 from coldloop_drivers.villas.freshness import MAX_DELAY_S
 from coldloop_drivers.villas.peer import READ_EVERY_S, Peer, now_s
 from coldloop_drivers.villas.profile import shared_format
-from coldloop_drivers.villas.signals import DeviceSignals
+from coldloop_drivers.villas.signals import DeviceSignals, listed
 
 COPIES = 3
 """Of each outgoing sample. One may be lost, and DPsim drops every second datagram it receives."""
@@ -32,9 +32,10 @@ class VillasDriver(Driver):
     ) -> None:
         super().__init__(devices, clock, publish, state_dir)
         self._signals = {device.name: DeviceSignals(device) for device in devices}
+        self._layout = shared_layout([signals.options for signals in self._signals.values()])
         self._peer = Peer(
             read_ends(device.address for device in devices),
-            shared_format(signals.profile for signals in self._signals.values()),
+            shared_format((signals.profile for signals in self._signals.values()), self._layout),
         )
         self._loads = {name: one.set_point for name, one in self._signals.items() if one.set_point}
         self._set_points_w: dict[str, float | None] = dict.fromkeys(self._loads)
@@ -50,6 +51,16 @@ class VillasDriver(Driver):
 
     def quantities(self, name: str) -> frozenset[Quantity]:
         return frozenset(self._signals[name].measured)
+
+    def resolution(self, name: str, quantity: Quantity) -> float | None:
+        signal = self._signals[name].measured.get(quantity)
+        return abs(signal.scale) if signal and signal.number in self._layout.in_integers else None
+
+    def incoming_signals(self) -> list[dict[str, float]]:
+        sample = self._peer.newest
+        if sample is None or self._peer.misfit:
+            return []
+        return [listed(number, value) for number, value in enumerate(sample.values)]
 
     # Reading
 
@@ -70,9 +81,10 @@ class VillasDriver(Driver):
                         due_s[name] = max(due_s[name] + device.period_s, time_s)
 
     def _report(self, name: str, has_new_sample: bool) -> bool:
-        """Report a sample that has just arrived, or a silence. Say whether there was either."""
-        signals, sample = self._signals[name], self._peer.newest
-        if has_new_sample and sample:
+        """Report a sample that has just arrived, or why there is none. Say whether it did."""
+        peer, signals = self._peer, self._signals[name]
+        sample = peer.newest
+        if has_new_sample and sample and not peer.misfit:
             for quantity, signal in signals.measured.items():
                 try:
                     self.report(name, quantity, signal.read(sample))
@@ -80,7 +92,8 @@ class VillasDriver(Driver):
                     self.report_gap(name, quantity, str(error))
             return True
         timeout_s = signals.options.timeout_s
-        if not self._peer.is_starting(timeout_s) and (why := self._peer.why_silent(timeout_s)):
+        silence = None if peer.is_starting(timeout_s) else peer.why_silent(timeout_s)
+        if why := silence or peer.misfit:
             for quantity in signals.measured:
                 self.report_gap(name, quantity, why)
             return True
@@ -94,7 +107,7 @@ class VillasDriver(Driver):
                 echo.read(sample)
         except DeviceError as error:
             return [str(error)]
-        return []
+        return [self._peer.misfit] if self._peer.misfit else []
 
     def _recent_sample(self, name: str) -> VillasSample:
         why = self._peer.why_silent(self._signals[name].options.timeout_s)
@@ -138,13 +151,24 @@ class VillasDriver(Driver):
             if signals.echo is None:
                 return
             echo_w = signals.echo.read(peer.newest)
-            if math.isclose(echo_w, power_w, rel_tol=ECHO_ERROR_SHARE, abs_tol=ECHO_ERROR_W):
+            if self._is_echo_of(name, power_w, echo_w):
                 return
             failure = (
                 f"its echo, signal {signals.echo.number}, gives {echo_w:g} W and not "
                 f"{power_w:g} W; check the numbers of both signals, and the simulator's inputs"
             )
-        raise DeviceError(failure)
+        raise DeviceError(peer.misfit or failure)
+
+    def _is_echo_of(self, name: str, power_w: float, echo_w: float) -> bool:
+        set_point = self._loads[name]
+        if set_point.number in self._layout.out_integers:
+            power_w = round(power_w / set_point.scale) * set_point.scale
+        elif self._signals[name].options.echo in self._layout.in_integers:
+            # The model may round either way, or cut the fraction off.
+            steps = power_w / set_point.scale
+            if round(echo_w / set_point.scale) in (math.floor(steps), math.ceil(steps)):
+                return True
+        return math.isclose(echo_w, power_w, rel_tol=ECHO_ERROR_SHARE, abs_tol=ECHO_ERROR_W)
 
     def _send(self) -> None:
         """A sample holds the set-points of all loads, and 0 in the signals between them."""

@@ -5,6 +5,7 @@ import contextlib
 import math
 import socket
 from collections.abc import AsyncIterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from coldloop.devices import (
@@ -18,7 +19,7 @@ from coldloop.devices import (
 )
 from coldloop.errors import DeviceError
 from coldloop_drivers.villas.address import LOOPBACK, UdpEnds
-from coldloop_drivers.villas.formats import VillasSample
+from coldloop_drivers.villas.formats import JsonFormat, Layout, VillasSample
 from coldloop_drivers.villas.peer import READ_EVERY_S, Peer
 from coldloop_drivers.villas.profile import read_profile, shared_format
 from coldloop_drivers.villas.signals import DeviceSignals
@@ -32,9 +33,16 @@ _SENT_OPTIONS = {
 
 
 class VillasEmulator(Emulator):
-    """It sends a hundred samples a second of real time. Set `silent` to make it stand still."""
+    """It sends a hundred samples a second of real time.
+
+    A value that the lab cannot give is a NaN, which JSON leaves out. In OPAL-RT's format it obeys
+    only packets with the ID 1.
+    """
 
     silent = False
+    """Set it to make the simulator stand still."""
+    integer_powers = False
+    """Set it before serving to make every power an integer, in both directions."""
 
     def __init__(
         self,
@@ -45,7 +53,8 @@ class VillasEmulator(Emulator):
         folder: Path,
     ) -> None:
         super().__init__(scheme, devices, backing, clock, folder)
-        self._format = shared_format(read_profile(one.profile, one.role) for one in devices)
+        profiles = (read_profile(device.profile, device.role) for device in devices)
+        self._format = shared_format(profiles, Layout())
         self._numbers: dict[str, dict[str, int]] = {}
         """Each device's signals, by the options of its address."""
         self._width = 0
@@ -63,17 +72,18 @@ class VillasEmulator(Emulator):
     async def serve(self) -> AsyncIterator[dict[str, Address]]:
         port, drivers_port = _free_ports()
         ends = UdpEnds(peer=(LOOPBACK, drivers_port), listen=(LOOPBACK, port))
-        peer = Peer(ends, self._format, in_order=False)
+        layout = self._layout()
+        peer = Peer(ends, replace(self._format, layout=layout), in_order=False)
         addresses, signals = {}, {}
         for name, device in self.devices.items():
-            options = {"listen": drivers_port, **self._numbers[name]}
+            options = {"listen": drivers_port, **self._numbers[name], **self._declared(layout)}
             query = tuple((key, str(value)) for key, value in options.items())
             addresses[name] = address = Address(self.scheme, LOOPBACK, port, query=query)
             signals[name] = DeviceSignals(
                 Device(name, device.role, address, device.profile, device.period_s)
             )
         async with peer.listening():
-            task = asyncio.create_task(self._simulate(peer, signals))
+            task = asyncio.create_task(self._simulate(peer, signals, layout))
             try:
                 yield addresses
             finally:
@@ -81,14 +91,41 @@ class VillasEmulator(Emulator):
                 with contextlib.suppress(asyncio.CancelledError):
                     await task
 
-    async def _simulate(self, peer: Peer, signals: dict[str, DeviceSignals]) -> None:
+    def _layout(self) -> Layout:
+        """From the simulator's side, so its incoming signals are the set-points."""
+        if not self.integer_powers:
+            return Layout(in_id=1)
+        meters = [name for name, device in self.devices.items() if device.role is Role.METER]
+        frequencies = {self._numbers[name]["signal"] for name in meters}
+        return Layout(
+            in_integers=frozenset(range(len(self.set_points_w))),
+            out_integers=frozenset(range(self._width)) - frequencies,
+            in_id=1,
+        )
+
+    def _declared(self, layout: Layout) -> dict[str, object]:
+        """The options that tell a driver of this layout."""
+        mirrored = {"in_integers": layout.out_integers, "out_integers": layout.in_integers}
+        options: dict[str, object] = {
+            key: ",".join(map(str, sorted(numbers))) for key, numbers in mirrored.items() if numbers
+        }
+        if isinstance(self._format, JsonFormat):
+            options["in_width"] = self._width
+        return options
+
+    async def _simulate(
+        self, peer: Peer, signals: dict[str, DeviceSignals], layout: Layout
+    ) -> None:
         while True:
             seen = peer.count
             peer.receive()
             if not self.silent:
                 if peer.count > seen and peer.newest:
                     self._obey(peer.newest, signals)
-                peer.send(self._measure(signals))
+                values = self._measure(signals)
+                # An integer cannot be a NaN, so a sample that lacks one is not sent.
+                if all(math.isfinite(values[number]) for number in layout.out_integers):
+                    peer.send(values)
             await asyncio.sleep(READ_EVERY_S)
 
     def _obey(self, sample: VillasSample, signals: dict[str, DeviceSignals]) -> None:

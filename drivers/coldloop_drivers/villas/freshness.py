@@ -3,6 +3,9 @@
 A sample is fresh if it continues the stream so far. One that does not may be old, or the first of a
 restarted simulator, and nothing in it tells which. So such samples form a second stream, which
 takes over only once it has run steadily for a while in which the first gave nothing.
+
+VILLASnode leaves a NaN out of a JSON sample, which shifts the signals behind it. So a stream of
+another width takes over only if its header shows a restart.
 """
 
 from coldloop_drivers.villas.formats import VillasSample
@@ -23,7 +26,7 @@ class _Stream:
     """Samples that follow each other."""
 
     def __init__(self, first: VillasSample, arrival_s: float) -> None:
-        self.newest, self.count, self.began_s = first, 1, arrival_s
+        self.first, self.newest, self.count, self.began_s = first, first, 1, arrival_s
         self._quickest: tuple[int, float] | None = None
         """The origin and the arrival of the dated sample that was quickest on its way."""
         self._note_delay(first, arrival_s)
@@ -78,6 +81,9 @@ class Freshness:
         if successor is None or successor.add(sample, arrival_s):
             self._successor = _Stream(sample, arrival_s)
             return fault
+        last = self._stream.newest
+        if len(sample.values) != len(last.values) and not _is_restart(last, successor.first):
+            return fault
         needed_s = CLOCK_SET_BACK_S if self._stream.is_late(sample, arrival_s) else RESTART_S
         if successor.count < RESTART_SAMPLES or arrival_s - successor.began_s < needed_s:
             return fault
@@ -86,7 +92,13 @@ class Freshness:
 
 
 def _why_not_next(last: VillasSample, sample: VillasSample) -> str | None:
-    if _shape(sample) != _shape(last):
+    if (width := len(sample.values)) != len(last.values):
+        return (
+            f"{width} signals after {len(last.values)}, so their numbers may have shifted; look "
+            "for a NaN in the model, which VILLASnode leaves out of JSON, and give the true "
+            "number as in_width"
+        )
+    if _header_parts(sample) != _header_parts(last):
         return "samples whose layout has changed"
     sequence_step = (sample.sequence or 0) - (last.sequence or 0)
     origin_step_ns = (sample.origin_ns or 0) - (last.origin_ns or 0)
@@ -101,5 +113,11 @@ def _why_not_next(last: VillasSample, sample: VillasSample) -> str | None:
     return None
 
 
-def _shape(sample: VillasSample) -> tuple[int, bool, bool]:
-    return len(sample.values), sample.sequence is None, sample.origin_ns is None
+def _header_parts(sample: VillasSample) -> tuple[bool, bool]:
+    return sample.sequence is None, sample.origin_ns is None
+
+
+def _is_restart(last: VillasSample, first: VillasSample) -> bool:
+    """Whether the count or the simulation time began again. A step back is only a late sample."""
+    counts = ((last.sequence, first.sequence), (last.origin_ns, first.origin_ns))
+    return any(old is not None and new is not None and new < old / 2 for old, new in counts)

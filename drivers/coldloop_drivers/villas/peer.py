@@ -8,13 +8,14 @@ import asyncio
 import contextlib
 import math
 import socket
+import struct
 import time
 from collections import deque
 from collections.abc import AsyncIterator
 
 from coldloop.errors import DeviceError
 from coldloop_drivers.villas.address import UdpEnds
-from coldloop_drivers.villas.formats import SampleFormat, VillasSample
+from coldloop_drivers.villas.formats import MixedBlocksError, SampleFormat, VillasSample
 from coldloop_drivers.villas.freshness import MAX_DELAY_S, Freshness
 
 READ_EVERY_S = 0.01
@@ -39,6 +40,8 @@ class Peer:
         """When it arrived, in real time."""
         self.count = 0
         """How many fresh samples there have been."""
+        self.misfit: str | None = None
+        """Why the samples since the last fresh one cannot be matched to the signals' numbers."""
         self._ends, self._format = ends, sample_format
         self._socket: socket.socket | None = None
         self._address = ends.peer
@@ -81,7 +84,7 @@ class Peer:
                 datagram = self._format.write(values, number, time.time_ns())
                 for _ in range(copies):
                     self._socket.sendto(datagram, self._address)
-        except OverflowError:
+        except (OverflowError, struct.error):
             raise DeviceError("a set-point is too large for the format; check its scale") from None
         except OSError as error:
             raise DeviceError(f"cannot send to {_text(self._address)}: {error.strerror}") from None
@@ -98,14 +101,29 @@ class Peer:
                 continue
             try:
                 samples = self._format.read(datagram)
+            except MixedBlocksError as error:
+                self._refuse(f"the simulator sent {error}", is_misfit=True)
+                continue
             except ValueError as error:
                 self._refuse(f"the simulator sent {error}; check that the profile is its format")
                 continue
             for sample in samples:
-                if self._freshness and (doubt := self._freshness.doubt(sample, self._read_s)):
-                    self._refuse(f"the simulator sent {doubt}")
-                else:
-                    self.newest, self.heard_s, self.count = sample, self._read_s, self.count + 1
+                self._take(sample)
+
+    def _take(self, sample: VillasSample) -> None:
+        width, declared = len(sample.values), self._format.layout.in_width
+        if declared is not None and width != declared:
+            self._refuse(
+                f"the simulator sent {width} signals, and in_width is {declared}; correct that, or "
+                "look for a NaN in the model, which VILLASnode leaves out of JSON",
+                is_misfit=True,
+            )
+        elif self._freshness and (doubt := self._freshness.doubt(sample, self._read_s)):
+            has_changed = self.newest is not None and width != len(self.newest.values)
+            self._refuse(f"the simulator sent {doubt}", is_misfit=has_changed)
+        else:
+            self.newest, self.heard_s, self.count = sample, self._read_s, self.count + 1
+            self.misfit = None
 
     def is_starting(self, timeout_s: float) -> bool:
         """Whether the first sample may still be on its way."""
@@ -155,8 +173,10 @@ class Peer:
         self._refuse(f"datagrams come from {_text(source)}, not {_text(self._address)}; {remedy}")
         return False
 
-    def _refuse(self, why: str) -> None:
+    def _refuse(self, why: str, is_misfit: bool = False) -> None:
         self._refusal, self._refused_s = why, self._read_s
+        if is_misfit:
+            self.misfit = why
 
 
 async def _look_up(host: str, port: int) -> tuple[str, int]:

@@ -1,6 +1,7 @@
 """How a simulator writes its samples, and what its signals are worth."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
 
@@ -10,7 +11,7 @@ from coldloop.devices import Role
 from coldloop.errors import InputError
 from coldloop.settings import Settings, Span
 from coldloop_drivers.profiles import Profile, load_profile
-from coldloop_drivers.villas.formats import JsonFormat, RawFormat, SampleFormat
+from coldloop_drivers.villas.formats import JsonFormat, Layout, OpalFormat, RawFormat, SampleFormat
 
 PROFILES = Path(__file__).parent / "profiles"
 
@@ -30,7 +31,7 @@ class SignalUnit(Settings):
 
 
 class VillasProfile(Profile):
-    encoding: Literal["json", "raw"]
+    encoding: Literal["json", "raw", "opal.asyncip"]
     bits: Literal[32, 64] = 32
     """The width of each raw number."""
     byte_order: Literal["little", "big"] = "little"
@@ -47,7 +48,7 @@ class VillasProfile(Profile):
         for role in self.roles:
             if role in (Role.PLUG, Role.THERMOMETER):
                 raise ValueError(f"roles: no VILLAS signal can be a {role}; remove it")
-        if self.encoding == "json" and self.model_fields_set & {"bits", "byte_order", "header"}:
+        if self.encoding != "raw" and self.model_fields_set & {"bits", "byte_order", "header"}:
             raise ValueError('bits, byte_order and header are for encoding = "raw"; remove them')
         return self
 
@@ -55,6 +56,8 @@ class VillasProfile(Profile):
     def sample_format(self) -> SampleFormat:
         if self.encoding == "json":
             return JsonFormat()
+        if self.encoding == "opal.asyncip":
+            return OpalFormat()
         return RawFormat(self.bits, self.byte_order, self.header)
 
 
@@ -62,10 +65,10 @@ def read_profile(name: str, role: Role) -> VillasProfile:
     return load_profile(VillasProfile, PROFILES, name, role)
 
 
-def shared_format(profiles: Iterable[VillasProfile]) -> SampleFormat:
+def shared_format(profiles: Iterable[VillasProfile], layout: Layout) -> SampleFormat:
     first, *others = {profile.sample_format for profile in profiles}
     if others:
         raise InputError(
             "a simulator has one format, and these devices' profiles name several; make them agree"
         )
-    return first
+    return replace(first, layout=layout)

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 from coldloop.devices import Device, Quantity, Role
-from coldloop.errors import DeviceError
+from coldloop.errors import DeviceError, InputError
 from coldloop_drivers.villas.address import read_device_options
-from coldloop_drivers.villas.formats import VillasSample
+from coldloop_drivers.villas.formats import OPAL_MAX_SIGNALS, VillasSample
 from coldloop_drivers.villas.profile import SignalUnit, read_profile
+from coldloop_drivers.villas.values import Mistyped, Value
 
 PLAUSIBLE_HZ = (30.0, 80.0)
 PLAUSIBLE_W = (-1e12, 1e12)
@@ -29,6 +30,8 @@ class VillasSignal:
                 f"there is no signal {self.number}: the simulator sends {count}, counted from 0"
             )
         found = sample.values[self.number]
+        if isinstance(found, Mistyped):
+            raise DeviceError(self._why_mistyped(found))
         if isinstance(found, complex) and self.unit == "Hz":
             raise DeviceError(f"signal {self.number} is complex, so it is no frequency")
         if not math.isfinite(found.real):
@@ -41,10 +44,33 @@ class VillasSignal:
             )
         return value
 
+    def _why_mistyped(self, found: Mistyped) -> str:
+        if found.is_declared_integer:
+            return (
+                f"signal {self.number} reads as {found.as_integer}, which are the bits of the "
+                f"float {found.as_float:g}; take it out of in_integers, or send it in a larger unit"
+            )
+        return (
+            f"signal {self.number} reads as {found.as_float:.2g}, which are the bits of the "
+            f"integer {found.as_integer}; declare it with in_integers={self.number}, or in the "
+            "gateway if there is one, and check the profile's byte order"
+        )
+
     def check_set_point(self, power_w: float) -> None:
         low, high = self.range
         if not low <= power_w <= high:
             raise DeviceError(f"{power_w:g} W is outside its range, {low:g} to {high:g} W")
+
+
+def listed(number: int, value: Value) -> dict[str, float]:
+    """A signal as `Driver.incoming_signals` gives it."""
+    if isinstance(value, complex):
+        return {"index": number, "value": value.real, "imag": value.imag}
+    if not isinstance(value, Mistyped):
+        return {"index": number, "value": value}
+    if value.is_declared_integer:
+        return {"index": number, "value": value.as_integer, "as_float": value.as_float}
+    return {"index": number, "value": value.as_float, "as_integer": value.as_integer}
 
 
 class DeviceSignals:
@@ -67,6 +93,18 @@ class DeviceSignals:
             self.measured[Quantity.POWER] = self._power(options.power, profile.power)
         if options.echo is not None:
             self.echo = self._power(options.echo, profile.set_point)
+        self._check_against_format(device)
+
+    def _check_against_format(self, device: Device) -> None:
+        options = self.options
+        if self.profile.encoding != "opal.asyncip":
+            if options.in_id is not None or options.out_id is not None:
+                raise InputError(f"{device.address}: in_id and out_id are for villas-opal only")
+        elif self.set_point and max(options.signal + 1, options.width) > OPAL_MAX_SIGNALS:
+            raise InputError(
+                f"{device.address}: OPAL-RT's packet holds {OPAL_MAX_SIGNALS} signals at most; "
+                "lower signal or width"
+            )
 
     def _power(self, number: int, unit: SignalUnit) -> VillasSignal:
         scale = unit.scale * self.options.power_scale

@@ -77,6 +77,14 @@ class Driver(ABC):
         """
         return []
 
+    def incoming_signals(self) -> list[dict[str, float]] | None:
+        """For `probe`: all that the link last sent, if addresses pick from it by `signal=N`.
+
+        Each signal has its `index` and its unscaled `value`, and may have other readings of that
+        value. The list is empty until something usable has arrived.
+        """
+        return None
+
     async def switch_off(self, name: str, lease_s: float) -> None:
         """Take the fridge's power away, for at most `lease_s` from now if the plug has a timer.
 

@@ -4,11 +4,13 @@ import asyncio
 import contextlib
 import json
 import socket
+import struct
 from pathlib import Path
 
 from coldloop.devices import Address, Clock, Device, Role
 from coldloop_drivers.villas.driver import VillasDriver
 from tests.drivers.support import Readings, running
+from tests.drivers.virtual_time import JumpingLoop
 
 HOST = "127.0.0.1"
 ROLES = {"meter": Role.METER, "signal": Role.SIGNAL, "battery": Role.LOAD, "dump_load": Role.LOAD}
@@ -26,6 +28,20 @@ def free_port():
         return udp.getsockname()[1]
 
 
+def jumping_runner():
+    return asyncio.Runner(loop_factory=JumpingLoop)
+
+
+@contextlib.contextmanager
+def entered(runner, context):
+    """Hold an async context open. Its tasks go on whenever the runner runs something."""
+    stack = contextlib.AsyncExitStack()
+    try:
+        yield runner.run(stack.enter_async_context(context))
+    finally:
+        runner.run(stack.aclose())
+
+
 def driver_of(addresses, profile="villas-json", publish=None, period_s=0.05):
     """`addresses` has the address of each device, by its name in a trial."""
     devices = [
@@ -39,6 +55,14 @@ def datagram(sequence, *values):
     return json.dumps([{"sequence": sequence, "data": values}]).encode()
 
 
+def opal_packet(block_id, sequence, *values):
+    return struct.pack(f"<hiH{len(values)}d", block_id, sequence, 8 * len(values), *values)
+
+
+def values(readings):
+    return [reading.value for reading in readings]
+
+
 class Simulator:
     def __init__(self, udp, listen):
         self.udp, self.listen, self.readings = udp, listen, Readings()
@@ -47,6 +71,10 @@ class Simulator:
         self.inputs = []
         """The data of each sample that has arrived."""
         self.sequence_numbers = []
+        self.received = []
+        """Each datagram that has arrived."""
+        self.reply = None
+        """While it is set, it is called with a sequence number to give each datagram."""
 
     async def send(self, *datagrams):
         """Give the readings that these datagrams cause, one after the other."""
@@ -56,18 +84,26 @@ class Simulator:
             await asyncio.sleep(0.1)
         return list(self.readings)
 
+    def _take(self, received):
+        self.received.append(received)
+        if received.startswith(b"[{"):
+            [sample] = json.loads(received)
+            self.inputs.append(sample["data"])
+            self.sequence_numbers.append(sample["sequence"])
+
     async def run(self):
         sequence = 0
         while True:
             with contextlib.suppress(BlockingIOError):
                 while True:
-                    [sample] = json.loads(self.udp.recv(9999))
-                    self.inputs.append(sample["data"])
-                    self.sequence_numbers.append(sample["sequence"])
+                    self._take(self.udp.recv(9999))
             if self.outputs:
                 sequence += 1
-                values = self.outputs(self.inputs[-1] if self.inputs else None)
-                self.udp.sendto(datagram(sequence, *values), self.listen)
+                signals = self.outputs(self.inputs[-1] if self.inputs else None)
+                self.udp.sendto(datagram(sequence, *signals), self.listen)
+            elif self.reply:
+                sequence += 1
+                self.udp.sendto(self.reply(sequence), self.listen)
             await asyncio.sleep(0.02)
 
 

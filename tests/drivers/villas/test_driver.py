@@ -8,14 +8,10 @@ import pytest
 
 from coldloop.devices import Quantity
 from coldloop.errors import DeviceError, InputError
-from tests.drivers.villas.support import HOST, datagram, driver_of, simulator, udp_socket
+from tests.drivers.villas.support import HOST, datagram, driver_of, simulator, udp_socket, values
 from tests.drivers.virtual_time import in_virtual_time
 
 LINK = "villas://127.0.0.1:12000?listen=12001"
-
-
-def values(readings):
-    return [reading.value for reading in readings]
 
 
 @in_virtual_time
@@ -118,7 +114,7 @@ async def test_it_listens_on_loopback_alone_and_names_a_port_that_is_taken():
 async def test_what_waited_while_the_process_was_paused_is_no_reading():
     async with simulator(meter="signal=0") as it:
         it.udp.sendto(datagram(1, 49.0), it.listen)
-        asyncio.get_running_loop().selector.now_s += 1.5
+        asyncio.get_running_loop()._jumper.now_s += 1.5
         assert values(await it.send(b"", datagram(2, 50.0))) == [50]
 
 
@@ -254,6 +250,14 @@ async def test_a_host_that_is_not_found(monkeypatch):
         ({"meter": f"{LINK}&signal=0&signal=1"}, "given twice"),
         ({"meter": f"{LINK}&signal=0&echo=1"}, "echo is for a load, not a meter"),
         ({"meter": f"{LINK}&signal=0&power_scale=0"}, "every reading into 0 W"),
+        ({"meter": f"{LINK}&signal=300"}, "less than 300"),
+        ({"meter": f"{LINK}&signal=0&in_integers=1-3"}, "with commas between them"),
+        ({"meter": f"{LINK}&signal=0&in_integers=1,300"}, "less than 300"),
+        ({"meter": f"{LINK}&signal=0&out_id=2"}, "for villas-opal only"),
+        (
+            {"meter": f"{LINK}&signal=0&in_width=2", "signal": f"{LINK}&signal=1&in_width=3"},
+            "differ in in_width",
+        ),
         ({"meter": f"{LINK}&sginal=0"}, "did you mean 'signal'"),
         ({"meter": "villas://127.0.0.1:12000?signal=0"}, "listen"),
         ({"meter": "villas://127.0.0.1?listen=1&signal=0"}, "write villas://HOST:PORT"),

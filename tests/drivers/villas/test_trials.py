@@ -1,12 +1,12 @@
 """The commands and whole trials, against the emulator."""
 
-import asyncio
-
 import pytest
 
 from coldloop.devices import Quantity
 from coldloop.trial.run import run_trial
+from coldloop_drivers.villas.emulator import VillasEmulator
 from tests.drivers.support import until
+from tests.drivers.villas.support import entered, jumping_runner
 from tests.trial.support import GIVE_UP_SOON, PATIENT, SHORT, config, emulated_bench
 
 
@@ -14,34 +14,44 @@ def wire(profile, *devices):
     return {f"lab.wire.{name}": {"scheme": "villas", "profile": profile} for name in devices}
 
 
-def test_the_trial_restores_the_frequency_as_it_does_in_process(tmp_path):
+@pytest.mark.parametrize(
+    ("profile", "integer_powers"),
+    [("villas-json", False), ("villas-opal", False), ("villas-gtnet", True)],
+)
+def test_the_trial_restores_the_frequency_as_it_does_in_process(
+    profile, integer_powers, tmp_path, monkeypatch, dates_from_the_loop
+):
+    monkeypatch.setattr("coldloop.trial.run.new_runner", lambda virtual: jumping_runner())
+    monkeypatch.setattr(VillasEmulator, "integer_powers", integer_powers)
     slow = {"lab.fleet.types": [{"power_w": 110, "run_s": 3000, "rest_s": 2000}]}
     layers = (PATIENT, SHORT, slow, {"speed": 40, "lab.fleet.count": 12, "guard.min_off_s": 60})
-    result = run_trial(config("syslab-villas", *layers), tmp_path)
+    wired = wire(profile, "meter", "battery", "dump_load")
+    result = run_trial(config("syslab-villas", *layers, wired), tmp_path)
     in_process = run_trial(config("syslab", *layers).model_copy(update={"speed": None}), tmp_path)
     assert result.restore_time_s == pytest.approx(in_process.restore_time_s, rel=0.2)
     assert (result.violations, result.unreleased) == ([], [])
 
 
-async def test_probe_check_and_release(tmp_path, cli):
-    async def command(*arguments, status=0):
-        return await asyncio.to_thread(cli, *arguments, "--json", status=status)
+def test_probe_check_and_release(tmp_path, cli, runner, dates_from_the_loop):
+    def command(*arguments):
+        return cli(*arguments, "--json")
 
     raw = wire("villas-raw-header", "meter", "battery", "dump_load")
-    async with emulated_bench("syslab-villas", tmp_path, raw) as bench:
+    with entered(runner, emulated_bench("syslab-villas", tmp_path, raw)) as bench:
         probe = ("probe", bench.addresses["meter"], "--profile")
-        found = (await command(*probe, "villas-raw-header")).json
+        found = command(*probe, "villas-raw-header").json
+        assert len(found.pop("signals")) == 6
         assert found == {"frequency_hz": pytest.approx(50, abs=0.01), "power_w": 0}
         request = str(bench.addresses["meter"]).partition("&power")[0]
-        found = await command("probe", request, "--profile=villas-raw-header", "--role=signal")
-        assert list(found.json) == ["request_w"]
-        assert (await command("check", bench.site_file, "--arm")).json["passed"]
+        found = command("probe", request, "--profile=villas-raw-header", "--role=signal")
+        assert list(found.json) == ["request_w", "signals"]
+        assert command("check", bench.site_file, "--arm").json["passed"]
 
         emulator = bench.emulators["villas"]
         for name, power_w in (("battery", 11_700), ("dump_load", 1000)):
             emulator.set_points_w[name] = power_w
             bench.lab.set_power(name, power_w)
-        assert "may be on" not in (await command("release", bench.site_file)).stderr
+        assert "may be on" not in command("release", bench.site_file).stderr
         assert emulator.set_points_w == {"battery": 11_700, "dump_load": 0}
         assert bench.lab.measure("dump_load", Quantity.POWER) == 0
 
@@ -57,6 +67,8 @@ def test_the_emulator_refuses_what_no_simulator_can_be(cli, setting, why):
     assert why in cli("run", "syslab-villas", "--set", setting, status=2).stderr
 
 
+@pytest.mark.realtime
+@pytest.mark.slow
 async def test_when_the_simulator_dies_all_shed_fridges_get_their_power_back(tmp_path, program):
     program("mosquitto")
     over_mqtt = {

@@ -28,6 +28,8 @@ def probe(
 ) -> None:
     """Read one device once, and print its values.
 
+    Of a simulator it also lists every incoming signal, and the address needs no signal=N for that.
+
     The exit status is 1 if a value that its profile lists is missing.
 
     Example: coldloop probe 'modbus://127.0.0.1:5020?unit=1' --profile deif-mic2
@@ -37,13 +39,26 @@ def probe(
     from coldloop.bench.probe import probe_device
 
     probing = probe_device(Address.parse(address), profile, timeout, role)
-    values, missing = asyncio.run(probing)
+    values, missing, signals = asyncio.run(probing)
     if as_json:
-        print_json({**values, "missing": missing} if missing else values)
+        extras = {"missing": missing, "signals": signals}
+        print_json(values | {key: found for key, found in extras.items() if found})
     else:
+        for signal in signals:
+            say(_signal_line(signal))
         for name, value in values.items():
             say(f"{name} = {value:.7g}")
     for name, reason in missing.items():
         warn(f"error: no {name}: {reason}")
     if missing:
         raise Exit(1)
+
+
+def _signal_line(signal: dict[str, float]) -> str:
+    """Such as "signal 1 = 1.639519e-41 (as integer: 11700)"."""
+    texts = {
+        key: str(number) if isinstance(number, int) else f"{number:.7g}"
+        for key, number in signal.items()
+    }
+    line = f"signal {texts.pop('index')} = {texts.pop('value')}"
+    return line + "".join(f" ({key.replace('_', ' ')}: {text})" for key, text in texts.items())
