@@ -8,6 +8,7 @@ from coldloop_drivers.zigbee.backlog import CongestionError, NoAnswerError
 from coldloop_drivers.zigbee.ids import DEVELCO, SAFE_MINUTES, SAFE_STATE, OnOff
 from coldloop_drivers.zigbee.node import Node
 from coldloop_drivers.zigbee.switching import RelayState, Switcher, read_until
+from coldloop_drivers.zigbee.trips import Trip
 
 MAX_MINUTES = 254
 
@@ -23,8 +24,8 @@ class SafeMode(NamedTuple):
 
 
 class DevelcoSwitcher(Switcher):
-    def __init__(self, plug: Node) -> None:
-        super().__init__(plug)
+    def __init__(self, plug: Node, trip: Trip) -> None:
+        super().__init__(plug, trip)
         self._shows_safe_mode: bool | None = None
         """None until the plug has been asked."""
 

@@ -12,7 +12,7 @@ from coldloop_drivers.zigbee import profile, require_extra
 from coldloop_drivers.zigbee.address import read_ieee, read_port
 
 if TYPE_CHECKING:
-    from coldloop_drivers.zigbee.node import Node
+    from coldloop_drivers.zigbee.node import Node, Outcome
     from coldloop_drivers.zigbee.plug import Plug
 
 
@@ -45,7 +45,8 @@ class ZigbeeDriver(Driver):
             model = profile.load(device.profile, device.role)
             details = (device, ieee, model, clock, partial(self._conclude, name))
             if device.role is Role.PLUG:
-                self._nodes[name] = self._plugs[name] = Plug(*details)
+                trip_file = state_dir / f"tripped-{ieee.replace(':', '')}"
+                self._nodes[name] = self._plugs[name] = Plug(*details, trip_file)
             else:
                 self._nodes[name] = ThermometerNode(*details)
 
@@ -120,8 +121,10 @@ class ZigbeeDriver(Driver):
         except DeviceError as error:
             raise DeviceError(f"{name}: {error}") from None
 
-    def _conclude(self, name: str, quantity: Quantity, outcome: float | str) -> None:
+    def _conclude(self, name: str, quantity: Quantity, outcome: "Outcome") -> None:
         if isinstance(outcome, str):
             self.report_gap(name, quantity, outcome)
+        elif isinstance(outcome, tuple):
+            self.report_trip(name, outcome.cause)
         else:
             self.report(name, quantity, outcome)

@@ -58,6 +58,11 @@ class ZigbeeEmulator(Emulator):
             for node in self.nodes.values():
                 node.stop()
 
+    def relay_opened(self, name: str, cause: str | None) -> None:
+        plug = self.nodes[name]
+        assert isinstance(plug, EmulatedPlug)
+        plug.relay_opened(cause)
+
     def plug_in(self) -> None:
         self.stick.power_up()
         self.line.plug_in()

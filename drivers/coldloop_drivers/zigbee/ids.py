@@ -9,14 +9,21 @@ COORDINATOR = 0x0000
 FIRST_BROADCAST_ADDRESS = 0xFFF8
 DEVELCO = 0x1015
 AQARA = 0x115F
+ALARM_COMMAND = 0x00
+"""What a device sends on the Alarms cluster: a code, and the cluster that defines it."""
 
 
 class Cluster(IntEnum):
     BASIC = 0x0000
+    DEVICE_TEMPERATURE = 0x0002
     ON_OFF = 0x0006
+    ALARMS = 0x0009
     TEMPERATURE = 0x0402
     METERING = 0x0702
     ELECTRICAL = 0x0B04
+    TUYA_COMMON = 0xE000
+    TUYA_ELECTRICIAN = 0xE001
+    SONOFF = 0xFC11
     AQARA = 0xFCC0
 
 
@@ -60,9 +67,11 @@ class DataType(IntEnum):
     """Data types."""
 
     BOOL = 0x10
+    BITMAP16 = 0x19
     UINT8 = 0x20
     UINT16 = 0x21
     UINT24 = 0x22
+    UINT32 = 0x23
     UINT48 = 0x25
     INT16 = 0x29
     INT24 = 0x2A
@@ -92,6 +101,15 @@ and "return to state".
 """
 AQARA_MEMORY = Attribute(Cluster.AQARA, 0x0201, DataType.BOOL)
 """Under Aqara's code: whether the relay comes back as it was after a power cut, or else open."""
+AQARA_AUTO_OFF = Attribute(Cluster.AQARA, 0x0202, DataType.BOOL)
+TUYA_INCHING = Attribute(Cluster.TUYA_COMMON, 0xD003, DataType.TEXT)
+TUYA_FAULT = Attribute(Cluster.TUYA_ELECTRICIAN, 0xD001, DataType.UINT32)
+TUYA_OVERCURRENT = Attribute(Cluster.ON_OFF, 0x8003, DataType.BOOL)
+SONOFF_FAULT = Attribute(Cluster.SONOFF, 0x0010, DataType.UINT32)
+SONOFF_LIMITS = Attribute(Cluster.SONOFF, 0x7003, DataType.TEXT)
+ALARM_COUNT = Attribute(Cluster.ALARMS, 0x0000, DataType.UINT16)
+ALARM_MASK = Attribute(Cluster.ELECTRICAL, 0x0800, DataType.BITMAP16)
+"""Which electrical alarms the plug sends."""
 TEMPERATURE = Attribute(Cluster.TEMPERATURE, 0x0000, DataType.INT16)
 POWER = Attribute(Cluster.ELECTRICAL, 0x050B, DataType.INT16)
 VOLTAGE = Attribute(Cluster.ELECTRICAL, 0x0505, DataType.UINT16)

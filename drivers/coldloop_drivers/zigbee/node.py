@@ -6,7 +6,7 @@ import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from zigpy.zdo.types import MultiAddress
 
@@ -20,8 +20,16 @@ from coldloop_drivers.zigbee.in_flight import InFlight
 from coldloop_drivers.zigbee.profile import TEMPERATURE_STEP_C, ZigbeeProfile
 from coldloop_drivers.zigbee.stick import Lane, NeedlessError, Stick
 
-Publish = Callable[[Quantity, float | str], None]
-"""Takes a value, or the reason for a gap."""
+
+class Tripped(NamedTuple):
+    """A relay that the plug's protection has opened."""
+
+    cause: str
+
+
+Outcome = float | Tripped | str
+"""A text is the reason for a gap."""
+Publish = Callable[[Quantity, Outcome], None]
 
 GRACE = 1.25
 """A report may be this many periods apart from the last before the device is asked."""
@@ -74,6 +82,9 @@ class Node(ABC):
                 self._wake.set()  # a battery device listens just after it has spoken
         if frame.endpoint == self.endpoint(frame.cluster) and not message.from_maker:
             self._take(frame.cluster, zcl.values(message), reported)
+
+    def hear_alarm(self, frame: Frame) -> None:  # noqa: B027 - only a plug's alarms matter
+        pass
 
     async def run(self) -> NoReturn:
         while True:
@@ -135,7 +146,7 @@ class Node(ABC):
         self._due_s.update(dict.fromkeys(quantities, -math.inf))
         self._wake.set()
 
-    def _conclude(self, quantity: Quantity, outcome: float | str, reported: bool) -> None:
+    def _conclude(self, quantity: Quantity, outcome: Outcome, reported: bool) -> None:
         wait_s = self._period_s(quantity)
         if reported:
             wait_s *= GRACE
@@ -210,18 +221,26 @@ class Node(ABC):
 
     async def _ask_for_reports(self, quantity: Quantity, attribute: Attribute, change: int) -> None:
         """A device that refuses or ignores this is polled, so a failure here is no gap."""
-        device, endpoint = self._device, self.endpoint(attribute.cluster)
-        if not self.profile.set_up_reporting or device is None or endpoint is None:
+        if not self._may_bind(attribute.cluster):
             return
         longest_s = min(max(int(self._period_s(quantity)), 1), 0xFFFE)
         shortest_s = 0 if quantity is Quantity.RELAY else longest_s // 4
         body = zcl.reporting_body(attribute, shortest_s, longest_s, change)
-        stick = MultiAddress(addrmode=3, ieee=self._stick.app.state.node_info.ieee, endpoint=1)
-        binding = (device.ieee, endpoint, attribute.cluster, stick)
         with optional():
-            await self._stick.ask(device.nwk, Zdo.BIND, *binding, lane=Lane.to(device))
+            await self._bind(attribute.cluster)
             if why := zcl.refusal(await self.send(attribute.cluster, General.CONFIGURE, body)):
                 log.info("%s will be polled for %s: %s", self.entry.name, quantity, why)
+
+    def _may_bind(self, cluster: Cluster) -> bool:
+        has_cluster = self._device is not None and self.endpoint(cluster) is not None
+        return self.profile.set_up_reporting and has_cluster
+
+    async def _bind(self, cluster: Cluster) -> None:
+        """Have the device send this cluster's reports and commands to the stick."""
+        device = self._device
+        stick = MultiAddress(addrmode=3, ieee=self._stick.app.state.node_info.ieee, endpoint=1)
+        binding = (device.ieee, self.endpoint(cluster), cluster, stick)
+        await self._stick.ask(device.nwk, Zdo.BIND, *binding, lane=Lane.to(device))
 
     @abstractmethod
     async def _prepare(self) -> None:

@@ -1,14 +1,26 @@
 """A plug: the readings of its relay and power, and the way to its maker's timer."""
 
 import math
+from pathlib import Path
 
 from coldloop.devices import Clock, Device, Quantity, Role
 from coldloop.errors import DeviceError
-from coldloop_drivers.zigbee import power_on, zcl
+from coldloop_drivers.zigbee import auto_off, power_on, trips, zcl
 from coldloop_drivers.zigbee.backlog import optional
 from coldloop_drivers.zigbee.develco import DevelcoSwitcher
-from coldloop_drivers.zigbee.ids import DEMAND, MAKER, MODEL, POWER, RELAY, Cluster, General
-from coldloop_drivers.zigbee.node import Node, Publish
+from coldloop_drivers.zigbee.ids import (
+    ALARM_MASK,
+    DEMAND,
+    MAKER,
+    MODEL,
+    POWER,
+    RELAY,
+    Attribute,
+    Cluster,
+    Frame,
+    General,
+)
+from coldloop_drivers.zigbee.node import Node, Publish, Tripped
 from coldloop_drivers.zigbee.power import PowerMeter
 from coldloop_drivers.zigbee.profile import ZigbeeProfile, recognise
 from coldloop_drivers.zigbee.switching import Switcher
@@ -16,16 +28,25 @@ from coldloop_drivers.zigbee.tuya import TuyaSwitcher
 
 RELAY_PERIODS = 6
 """A metering plug repeats an unchanged relay state this much more rarely than its power."""
+MAX_RELAY_PERIOD_S = 60.0
+"""So that a relay that opens in silence is noticed soon, whatever the period of the power."""
 
 _SWITCHERS = {"none": Switcher, "develco": DevelcoSwitcher, "tuya": TuyaSwitcher}
 
 
 class Plug(Node):
     def __init__(
-        self, entry: Device, ieee: str, profile: ZigbeeProfile, clock: Clock, publish: Publish
+        self,
+        entry: Device,
+        ieee: str,
+        profile: ZigbeeProfile,
+        clock: Clock,
+        publish: Publish,
+        trip_file: Path | None = None,
     ) -> None:
         super().__init__(entry, ieee, profile, clock, publish)
-        self.switcher = _SWITCHERS[profile.timer](self)
+        self._trip = trips.Trip(clock, trip_file)
+        self.switcher = _SWITCHERS[profile.timer](self, self._trip)
         self._meter: PowerMeter | None = None
         self._relay_on = True
         self._loaded = False
@@ -42,7 +63,13 @@ class Plug(Node):
         needs_listed_model = self.profile.timer != "none" or self.profile.power is not None
         if needs_listed_model and (why := await self._mismatch(urgent=True)):
             return [why]
-        return await self.switcher.problems() + await power_on.problems(self)
+        found = await self.switcher.problems()
+        return found + await power_on.problems(self) + await auto_off.problems(self)
+
+    def hear_alarm(self, frame: Frame) -> None:
+        if cause := trips.cause_in_alarm(frame.data):
+            self._trip.note_cause(cause)
+            self._refresh(Quantity.RELAY)
 
     async def _mismatch(self, urgent: bool = False) -> str | None:
         """One maker's timer or scale means something else, or nothing, on another's plug."""
@@ -66,19 +93,52 @@ class Plug(Node):
             await self.send(Cluster.BASIC, General.READ, zcl.read_body(self.profile.greeting))
 
     async def _configure(self) -> None:
+        await self._ask_for_alarms()
         await self._ask_for_reports(Quantity.RELAY, RELAY, 1)
         if meter := self._meter:
             await self._ask_for_reports(Quantity.POWER, meter.source, meter.reported_change)
         await power_on.set_up(self)
 
+    async def _ask_for_alarms(self) -> None:
+        if not self._may_bind(Cluster.ALARMS):
+            return
+        with optional():
+            await self._bind(Cluster.ALARMS)
+            answer = await self.send(
+                ALARM_MASK.cluster, General.READ, zcl.read_body([ALARM_MASK.id])
+            )
+            mask = zcl.number(zcl.values(answer), ALARM_MASK)
+            if mask is not None and mask | trips.OVERLOAD_ALARMS != mask:
+                body = zcl.write_body(ALARM_MASK, mask | trips.OVERLOAD_ALARMS)
+                await self.send(ALARM_MASK.cluster, General.WRITE, body)
+
     def _period_s(self, quantity: Quantity) -> float:
-        if quantity is Quantity.RELAY and self.profile.power:
-            return self.entry.period_s * RELAY_PERIODS
-        return self.entry.period_s
+        if quantity is not Quantity.RELAY:
+            return self.entry.period_s
+        periods = RELAY_PERIODS if self.profile.power else 1
+        return min(self.entry.period_s * periods, MAX_RELAY_PERIOD_S)
+
+    def _fault_attributes(self) -> list[Attribute]:
+        if self._device is None:
+            return []
+        return [
+            attribute
+            for cluster, attributes in trips.FAULT_ATTRIBUTES.items()
+            if self.endpoint(cluster)
+            for attribute in attributes
+        ]
+
+    async def _poll_relay(self) -> None:
+        """The cause is asked for first, so that the reading of an open relay can give it."""
+        for attribute in self._fault_attributes():
+            if self._trip.is_unexplained:
+                with optional():
+                    await self.read([attribute])
+        await self.read([RELAY])
 
     async def _poll(self, quantity: Quantity) -> None:
         if quantity is Quantity.RELAY:
-            await self.read([RELAY])
+            await self._poll_relay()
             return
         meter = self._meter or await self._find_meter()
         if meter is None:
@@ -102,15 +162,30 @@ class Plug(Node):
 
     def _take(self, cluster: int, values: zcl.Values, reported: bool) -> None:
         meter = self._meter
+        if cluster not in (POWER.cluster, DEMAND.cluster):
+            self._take_faults(cluster, values, reported)
         if cluster == RELAY.cluster and RELAY.id in values:
-            state = zcl.number(values, RELAY)
-            self._relay_on = state != 0
-            if state in (0, 1):
-                self._conclude(Quantity.RELAY, float(self._relay_on), reported)
-            else:
-                self._conclude(Quantity.RELAY, "the relay's state is invalid", reported)
+            self._take_relay(zcl.number(values, RELAY), reported)
         elif meter and cluster == meter.source.cluster and meter.source.id in values:
             self._take_power(meter, values, reported)
+
+    def _take_faults(self, cluster: int, values: zcl.Values, reported: bool) -> None:
+        for attribute in self._fault_attributes():
+            if attribute.cluster == cluster and (cause := trips.cause_in_values(attribute, values)):
+                self._trip.note_cause(cause)
+                if reported:
+                    self._refresh(Quantity.RELAY)
+
+    def _take_relay(self, state: int | None, reported: bool) -> None:
+        was_on, self._relay_on = self._relay_on, state != 0
+        if state not in (0, 1):
+            self._conclude(Quantity.RELAY, "the relay's state is invalid", reported)
+            return
+        self._trip.note_relay(self._relay_on)
+        cause = self._trip.cause
+        self._conclude(Quantity.RELAY, Tripped(cause) if cause else float(state), reported)
+        if was_on and self._trip.is_unexplained and self._fault_attributes():
+            self._refresh(Quantity.RELAY)  # that poll asks why it has opened
 
     def _take_power(self, meter: PowerMeter, values: zcl.Values, reported: bool) -> None:
         if reported and meter.needs_check(values):

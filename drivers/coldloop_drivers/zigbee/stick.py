@@ -24,6 +24,7 @@ from coldloop_drivers.zigbee.ids import (
     COORDINATOR,
     FIRST_BROADCAST_ADDRESS,
     HOME_AUTOMATION,
+    Cluster,
     Frame,
     General,
     Zdo,
@@ -77,6 +78,9 @@ class NeedlessError(Exception):
 class FrameListener(Protocol):
     def hear(self, frame: Frame, message: zcl.ZclMessage) -> None:
         """Take a report or an awaited answer, in the order of arrival."""
+
+    def hear_alarm(self, frame: Frame) -> None:
+        """Take a frame of the Alarms cluster."""
 
     def announced(self) -> None:
         """The device has powered up or joined again."""
@@ -167,6 +171,8 @@ class Stick:
         if frame.endpoint == 0:
             return bool(frame.data) and self._answer(frame, frame.data[0])
         listener = self.listeners.get(str(device.ieee)) if device else None
+        if listener and frame.cluster == Cluster.ALARMS:
+            listener.hear_alarm(frame)
         message = zcl.parse(frame.data)
         if listener is None or message is None:
             return False

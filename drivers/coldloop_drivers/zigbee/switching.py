@@ -11,6 +11,8 @@ time left on its countdown.
     No timer  OFF       Off, read (a renewal is the same)
               ON        On, read
 
+A plug that has tripped gets no command but the first On of a call to `switch_on`.
+
 docs/safety.md lists the windows that no order of frames closes.
 """
 
@@ -25,6 +27,7 @@ from coldloop_drivers.zigbee.backlog import NoAnswerError
 from coldloop_drivers.zigbee.ids import RELAY, TIME_LEFT, Attribute, Cluster, OnOff
 from coldloop_drivers.zigbee.in_flight import InFlight
 from coldloop_drivers.zigbee.node import Node
+from coldloop_drivers.zigbee.trips import Trip
 
 SHOW_PAUSES_S = (0.1, 0.2, 0.4, 0.8)
 """Between reads, while a plug that has accepted a command still shows its old state."""
@@ -36,6 +39,10 @@ T = TypeVar("T")
 
 class RefusalError(DeviceError):
     """The plug has answered that it will not carry a command out."""
+
+
+class RelayError(DeviceError):
+    """The relay stays as it is, and another try would not change that."""
 
 
 class RelayState(NamedTuple):
@@ -55,8 +62,10 @@ class RelayState(NamedTuple):
 class Switcher:
     """For a plug with no timer. Each maker's timer has a subclass."""
 
-    def __init__(self, plug: Node) -> None:
+    def __init__(self, plug: Node, trip: Trip) -> None:
         self._plug = plug
+        self._trip = trip
+        self._may_close_trip = False
         self._lock = asyncio.Lock()
         self._in_flight = InFlight()
         """The frames that would take the power away if they arrived after an ON."""
@@ -66,12 +75,22 @@ class Switcher:
     async def switch_off(self, lease_s: float, was_on: bool) -> None:
         """`was_on` is the relay's last known state."""
         async with self._lock:
-            await self._take_power(lease_s, was_on)
+            self._trip.note_off()
+            try:
+                await self._take_power(lease_s, was_on)
+            except BaseException:
+                if was_on:
+                    self._trip.note_end_of_off()
+                raise
             self._needs_on.clear()
 
     async def switch_on(self) -> None:
         async with self._lock:
-            await self._restore()
+            self._may_close_trip = True
+            try:
+                await self._restore()
+            finally:
+                self._may_close_trip = False
 
     async def run(self) -> NoReturn:
         """Give the power back after a command that was cancelled or cut off part of the way."""
@@ -108,12 +127,17 @@ class Switcher:
 
     async def _restore(self) -> None:
         """The power comes back at once, but is confirmed only when no frame can undo that."""
+        self._trip.note_end_of_off()
         if not self._in_flight.is_empty:
             self._needs_on.set()
             with contextlib.suppress(DeviceError):
                 await self._give_power()
             await self._in_flight.wait_until_empty()
-        await self._give_power()
+        try:
+            await self._give_power()
+        except (RefusalError, RelayError):
+            self._needs_on.clear()  # the controller sees the open relay, and paces further tries
+            raise
         self._needs_on.clear()
 
     async def _move_relay(self, command: OnOff, needs_answer: bool = False) -> RelayState:
@@ -131,10 +155,16 @@ class Switcher:
             return state
         state = await read_until(self._read_state, has_moved)
         if not has_moved(state):
-            raise DeviceError(f"its relay did not {'close' if command is OnOff.ON else 'open'}")
+            why = f"its relay did not {'close' if command is OnOff.ON else 'open'}"
+            if self._trip.cause:
+                why += f", as it has tripped on {self._trip.cause}"
+            raise RelayError(why)
         return state
 
     async def _send(self, command: OnOff, body: bytes = b"", maker: int | None = None) -> None:
+        if self._trip.cause and not self._may_close_trip:
+            raise RelayError(f"it has tripped on {self._trip.cause}, and is left open")
+        self._may_close_trip = False
         answer = await self._plug.send(
             Cluster.ON_OFF,
             command,

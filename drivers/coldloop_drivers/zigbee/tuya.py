@@ -5,10 +5,11 @@ import struct
 
 from coldloop.errors import DeviceError
 from coldloop_drivers.zigbee import zcl
-from coldloop_drivers.zigbee.backlog import NoAnswerError
-from coldloop_drivers.zigbee.ids import TIME_LEFT, Cluster, General, OnOff
+from coldloop_drivers.zigbee.backlog import NoAnswerError, optional
+from coldloop_drivers.zigbee.ids import TIME_LEFT, TUYA_FAULT, Cluster, General, OnOff
 from coldloop_drivers.zigbee.node import Node
 from coldloop_drivers.zigbee.switching import RefusalError, RelayState, Switcher, read_until
+from coldloop_drivers.zigbee.trips import Trip
 
 MAX_COUNTDOWN_S = 43200
 RENEWAL_MARGIN_S = 20
@@ -22,8 +23,8 @@ _NOT_STARTED = f"its timer did not start, so its firmware lacks Tuya's countdown
 
 
 class TuyaSwitcher(Switcher):
-    def __init__(self, plug: Node) -> None:
-        super().__init__(plug)
+    def __init__(self, plug: Node, trip: Trip) -> None:
+        super().__init__(plug, trip)
         self._lacks_countdown = False
         """Only an OFF shows this, and each further try would stop the compressor again."""
 
@@ -47,15 +48,24 @@ class TuyaSwitcher(Switcher):
             raise DeviceError(_HIDDEN)
         if before.is_open() and 0 < before.time_left < RENEWAL_MARGIN_S:
             raise DeviceError("its timer is too near its end to be renewed")
+        if before.is_open() and before.time_left == 0:
+            await self._ask_why_open()
         self._needs_on.set()
         try:
             if not before.is_open():
                 await self._open_relay()
-            await self._start_countdown(seconds, is_renewal=before.is_open())
+            await self._start_countdown(seconds, before)
         except DeviceError:
             with contextlib.suppress(DeviceError):
                 await self._restore()
             raise
+
+    async def _ask_why_open(self) -> None:
+        """A countdown would close a plug that has tripped without saying so."""
+        self._trip.note_end_of_off()
+        with optional():
+            await self._read([TUYA_FAULT], may_repeat=False)
+        self._trip.note_off()
 
     async def _open_relay(self) -> None:
         """The plug has no timer from here on, so nothing is read back if Off is answered."""
@@ -65,13 +75,16 @@ class TuyaSwitcher(Switcher):
             if not (await self._read_state(may_repeat=False)).is_open():
                 raise
 
-    async def _start_countdown(self, seconds: int, is_renewal: bool) -> None:
+    async def _start_countdown(self, seconds: int, before: RelayState) -> None:
         clock = self._plug.clock
         sent_s = clock.now()
+        is_renewal = before.is_open()
+        # The previous countdown must not pass for the new one, unless it is just as long.
+        previous_s = (before.time_left or 0) if is_renewal else 0
+        must_exceed_s = previous_s if previous_s < seconds - ROUNDING_S else 0
 
         def has_started(state: RelayState) -> bool:
-            # What is left of the previous countdown must not pass for the new one.
-            least_s = max(seconds - (clock.now() - sent_s) - ROUNDING_S, 1)
+            least_s = max(seconds - (clock.now() - sent_s) - ROUNDING_S, must_exceed_s + 1)
             return state.is_open() and least_s <= (state.time_left or 0) <= seconds
 
         try:

@@ -10,6 +10,7 @@ from coldloop_drivers.zigbee.ids import Attribute, DataType, General
 Values = dict[int, int | str | None]
 """By attribute id. None stands for an invalid marker, or a type that nothing here uses."""
 
+_BITMAPS = range(0x18, 0x20)
 _UNSIGNED = range(0x20, 0x28)
 _SIGNED = range(0x28, 0x30)
 
@@ -51,6 +52,21 @@ def parse(data: bytes) -> ZclMessage | None:
     )
 
 
+def command_from_device(data: bytes, command: int) -> bytes | None:
+    """The body of a frame, if it is this standard command of its cluster's server."""
+    is_from_server = len(data) >= 3 and data[0] & 0x0F == 0x09
+    return data[3:] if is_from_server and data[2] == command else None
+
+
+def raw_value(message: ZclMessage, attribute: Attribute) -> bytes:
+    """The bytes of the one value in a read response, less a text's length. Empty if it has none."""
+    head = attribute.id.to_bytes(2, "little") + bytes([foundation.Status.SUCCESS, attribute.kind])
+    if message.command != General.READ_RESPONSE or not message.body.startswith(head):
+        return b""
+    value = message.body.removeprefix(head)
+    return value[1:] if attribute.kind == DataType.TEXT else value
+
+
 def values(message: ZclMessage) -> Values:
     """What a report or a read response holds. One that is malformed anywhere holds nothing."""
     if message.command not in (General.REPORT, General.READ_RESPONSE):
@@ -66,7 +82,7 @@ def _plain(typed: Any) -> int | str | None:
     kind, value = getattr(typed, "type", None), typed.value
     if kind == DataType.TEXT:
         return str(value)
-    if kind in (DataType.BOOL, DataType.ENUM8):
+    if kind in (DataType.BOOL, DataType.ENUM8) or kind in _BITMAPS:
         return int(value)
     if kind in _UNSIGNED:
         return None if value == value.max_value else int(value)

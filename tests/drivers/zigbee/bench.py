@@ -47,9 +47,11 @@ class SteppedClock:
 class Bench:
     """Devices are given as name=profile. Fridges draw 80 W and are at 4.5 °C."""
 
-    def __init__(self, folder, stack, scheme="deconz", stepped=False, period_s=NEVER_S, **profiles):
+    def __init__(
+        self, folder, stack, scheme="deconz", stepped=False, period_s=NEVER_S, speed=100, **profiles
+    ):
         self.folder, self.stack = folder, stack
-        self.clock = Clock(speed=100)
+        self.clock = Clock(speed)
         self.terminals = Terminals()
         self.readings = Readings()
         self.entries = [

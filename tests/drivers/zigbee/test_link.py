@@ -4,7 +4,6 @@ import asyncio
 import random
 import sys
 import threading
-import time
 
 import pytest
 from hypothesis import given
@@ -70,6 +69,7 @@ async def test_a_hung_stick_ends_the_link(bench, scheme, monkeypatch):
     await lab.shows("plug", POWER, 80)
 
 
+@pytest.mark.realtime
 async def test_a_missing_port_leaves_no_thread_behind(bench):
     lab = await bench(plug="zcl-plug").start()
     await lab.stop()
@@ -94,6 +94,7 @@ async def test_cancelling_at_any_moment_frees_the_port(bench):
     assert not lab.failures
 
 
+@pytest.mark.realtime
 async def test_a_new_driver_releases_what_a_killed_one_left_off(bench, scheme, caplog):
     lab = bench(scheme, plug="zcl-plug")
     await lab.serve()
@@ -123,16 +124,14 @@ async def test_neither_the_database_nor_the_sticks_queue_revives_a_dead_sensor(b
     assert lab.values("sensor", TEMPERATURE) == [None]
 
 
-async def test_reports_that_queued_while_the_process_was_frozen_are_dropped(bench, monkeypatch):
+async def test_reports_that_queued_while_the_process_was_frozen_are_dropped(bench):
     lab = await bench(sensor="zcl-sensor").start()
-    with monkeypatch.context() as patch:
-        patch.setattr(backlog, "FRESH_S", 0.1)
-        lab.terminals.values["sensor", TEMPERATURE] = 3.0
-        lab.nodes["sensor"].report(ids.TEMPERATURE)
-        time.sleep(0.11)
-        lab.terminals.values["sensor", TEMPERATURE] = 9.0
-        lab.nodes["sensor"].announce()
-        await lab.shows("sensor", TEMPERATURE, 9)
+    lab.terminals.values["sensor", TEMPERATURE] = 3.0
+    lab.nodes["sensor"].report(ids.TEMPERATURE)
+    asyncio.get_running_loop().selector.now_s += backlog.FRESH_S
+    lab.terminals.values["sensor", TEMPERATURE] = 9.0
+    lab.nodes["sensor"].announce()
+    await lab.shows("sensor", TEMPERATURE, 9)
     assert lab.values("sensor", TEMPERATURE) == [4.5, 9]
 
 

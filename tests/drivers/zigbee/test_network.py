@@ -62,6 +62,7 @@ async def test_a_plug_is_read_and_switched_across_a_dropped_connection(bench, sc
     assert str(lab.failures[0]) == f"127.0.0.1:{lab.addresses['plug'].port}: the stick is gone"
 
 
+@pytest.mark.realtime
 async def test_a_connection_ends_with_a_reset_so_that_nothing_unsent_follows(bench):
     lab = bench(plug="zcl-plug")
     gateway = await Gateway(lab).open()
@@ -82,6 +83,7 @@ async def test_pairing_gives_addresses_on_the_network(bench, scheme):
     assert found == [(Role.PLUG, lab.addresses["plug"], "develco-plug")]
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize("kind", ["deconz", "znp", "bellows"])
 async def test_a_port_that_refuses_is_named(tmp_path, kind):
     with socket.socket() as closed:

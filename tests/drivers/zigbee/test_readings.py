@@ -9,6 +9,7 @@ from tests.drivers.support import until
 from tests.drivers.zigbee.bench import POWER, RELAY, TEMPERATURE, describe
 
 PROFILES = list(bundled_profiles(profile.FOLDER))
+BOUND = {Cluster.ON_OFF, Cluster.ALARMS, Cluster.ELECTRICAL}
 
 
 def is_read(frame):
@@ -233,7 +234,7 @@ async def test_after_a_power_cut_a_plug_is_read_and_set_up_again(bench):
     bare.bound.clear()
     bare.power_cut()
     await lab.shows("bare", RELAY, 0)
-    await until(lambda: bare.bound == {Cluster.ON_OFF, Cluster.ELECTRICAL})
+    await until(lambda: bare.bound == BOUND)
 
 
 async def test_a_plug_that_restarts_during_its_set_up_is_set_up_in_full(bench):
@@ -249,7 +250,7 @@ async def test_a_plug_that_restarts_during_its_set_up_is_set_up_in_full(bench):
 
     plug.ignores = restart_at_the_last_frame
     await lab.start(settle=False)
-    await until(lambda: cuts and plug.bound == {Cluster.ON_OFF, Cluster.ELECTRICAL})
+    await until(lambda: cuts and plug.bound == BOUND)
 
 
 async def test_temperatures_as_sensors_have_sent_them(bench):

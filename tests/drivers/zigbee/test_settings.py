@@ -88,6 +88,7 @@ def test_a_wrong_profile_is_refused_with_its_remedy(tmp_path, text, message):
         profile.load(str(path), Role.PLUG)
 
 
+@pytest.mark.realtime
 async def test_bellows_can_be_chosen(tmp_path):
     with pytest.raises(DeviceError, match="cannot start the stick: No such file"):
         await driver(tmp_path, f"bellows://{tmp_path}/stick?ieee={IEEE}").run()

@@ -15,30 +15,39 @@ from coldloop_drivers.zigbee.profile import TEMPERATURE_STEP_C, ZigbeeProfile
 SUCCESS, UNSUPPORTED_COMMAND, UNSUPPORTED_ATTRIBUTE = 0x00, 0x81, 0x86
 _FROM_SERVER = 0x18
 """Frame control: a general command to the client, which need not answer it."""
-_HAS_MAKER = 0x04
+_OF_CLUSTER, _HAS_MAKER = 0x01, 0x04
 _SIZES = {
     DataType.BOOL: 1,
     DataType.ENUM8: 1,
     DataType.UINT8: 1,
     DataType.UINT16: 2,
     DataType.INT16: 2,
+    DataType.BITMAP16: 2,
     DataType.UINT24: 3,
     DataType.INT24: 3,
+    DataType.UINT32: 4,
     DataType.UINT48: 6,
 }
-_DISCRETE = (DataType.BOOL, DataType.ENUM8)
+_DISCRETE = (DataType.BOOL, DataType.ENUM8, DataType.BITMAP16)
 """A request for reports gives no reportable change for these types."""
 _MAINS, _BATTERY = 0x01, 0x03
-_MAKERS = {ids.SAFE_MINUTES: ids.DEVELCO, ids.SAFE_STATE: ids.DEVELCO, ids.AQARA_MEMORY: ids.AQARA}
+_MAKERS = {
+    ids.SAFE_MINUTES: ids.DEVELCO,
+    ids.SAFE_STATE: ids.DEVELCO,
+    ids.AQARA_MEMORY: ids.AQARA,
+    ids.AQARA_AUTO_OFF: ids.AQARA,
+}
 """The attributes that are found only by a request with their maker's code."""
 
-Value = float | str | None
+Value = float | str | bytes | None
 """None goes out as the invalid marker."""
 
 
 def encode(kind: DataType, value: Value) -> bytes:
     if isinstance(value, str):
-        return bytes([kind, len(value.encode())]) + value.encode()
+        value = value.encode()
+    if isinstance(value, bytes):
+        return bytes([kind, len(value)]) + value
     size, signed = _SIZES[kind], kind in (DataType.INT16, DataType.INT24)
     if value is not None:
         with contextlib.suppress(OverflowError, ValueError):
@@ -85,6 +94,10 @@ class ZclDevice(Member):
         head = bytes([_FROM_SERVER, next(self._sequence), General.REPORT])
         self.send(self.profile.endpoint, attributes[0].cluster, head + records)
         self._reported |= {attribute: self._value(attribute) for attribute in attributes}
+
+    def send_alarm(self, code: int, cluster: int) -> None:
+        head = bytes([_FROM_SERVER | _OF_CLUSTER, next(self._sequence), ids.ALARM_COMMAND])
+        self.send(self.profile.endpoint, Cluster.ALARMS, head + struct.pack("<BH", code, cluster))
 
     def _report_if_asked(self, attribute: Attribute) -> None:
         asked = attribute in self._reporting and attribute.cluster in self.bound

@@ -1,4 +1,4 @@
-"""A plug with its meter and its maker's timer."""
+"""A plug with its meter, its protection and its maker's timer."""
 
 import asyncio
 import math
@@ -9,12 +9,14 @@ from coldloop.devices import Backing, EmulatedDevice, Quantity
 from coldloop_drivers.zigbee import ids
 from coldloop_drivers.zigbee.emulated.devices import SUCCESS, UNSUPPORTED_COMMAND, ZclDevice
 from coldloop_drivers.zigbee.emulated.network import Endpoint, Network
+from coldloop_drivers.zigbee.emulated.protection import Protection
 from coldloop_drivers.zigbee.ids import Attribute, Cluster, DataType, OnOff
 from coldloop_drivers.zigbee.profile import ZigbeeProfile
 
 MAINS_V = 230.0
 POWER_FACTOR = 0.7
 _DEVELCO_PRIVATE_PROFILE = 0xC0C9
+_IDLE_LOOK_S = 10.0
 
 
 class EmulatedPlug(ZclDevice):
@@ -26,7 +28,9 @@ class EmulatedPlug(ZclDevice):
         """Whose timer it really has. With "none" it follows the standard to the letter."""
         self.stuck = False
         """If set, it confirms commands and its relay does not move."""
-        self._on = backing.measure(entry.name, Quantity.RELAY) != 0
+        self._protection = Protection(self)
+        self._idle_watch: asyncio.TimerHandle | None = None
+        self._inching: asyncio.TimerHandle | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ends_s = 0.0
         self.safe_state, self.safe_minutes = False, 0
@@ -59,20 +63,64 @@ class EmulatedPlug(ZclDevice):
                 if not forced.get(attribute):
                     self.attributes |= {multiplier: 1, divisor: divisors[attribute]}
 
+    @property
+    def _on(self) -> bool:
+        return self.backing.measure(self.entry.name, Quantity.RELAY) != 0
+
+    def start(self) -> None:
+        super().start()
+        self._watch_idleness()
+
     def stop(self) -> None:
         super().stop()
         self._cancel_timer()
+        for timer in (self._idle_watch, self._inching):
+            if timer:
+                timer.cancel()
 
     def set_relay(self, on: bool) -> None:
         """Move the relay, as a command or the plug's button does."""
-        if on != self._on and not self.stuck:
-            self._on = on
-            self.backing.switch(self.entry.name, on)
-            self._report_if_asked(ids.RELAY)
+        if on == self._on or self.stuck:
+            return
+        self.backing.switch(self.entry.name, on)
+        if on != self._on:
+            return
+        self._report_if_asked(ids.RELAY)
+        if self._inching:
+            self._inching.cancel()
+        if on:
+            self._protection.show(is_overloaded=False)
+            if inching_s := self._protection.inching_s():
+                self._inching = self.network.clock.call_later(
+                    inching_s, lambda: self.set_relay(False)
+                )
+
+    def relay_opened(self, cause: str | None) -> None:
+        """Tell that a fault has opened the relay. A real TS011F gives the cause first, too."""
+        if cause:
+            self._protection.show(is_overloaded=True)
+        self._report_if_asked(ids.RELAY)
+
+    def _watch_idleness(self, idle_s: float = 0.0) -> None:
+        """Switch off once the load has been low for as long as a setting allows."""
+        if ids.AQARA_AUTO_OFF not in self.attributes and ids.SONOFF_LIMITS not in self.attributes:
+            return
+        least_w, longest_s = self._protection.idle_limit() or (None, math.inf)
+        is_idle = least_w is not None and self._on and self._power_w() < least_w
+        if is_idle and idle_s >= longest_s:
+            self.set_relay(False)
+        idle_s = idle_s + _IDLE_LOOK_S if is_idle else 0.0
+        self._idle_watch = self.network.clock.call_later(
+            _IDLE_LOOK_S, lambda: self._watch_idleness(idle_s)
+        )
+
+    def _power_w(self) -> float:
+        return self.backing.measure(self.entry.name, Quantity.POWER) or 0.0
 
     def power_cut(self) -> None:
         """Lose the timer and the set-up of reporting, and come back as the settings say."""
         self.stop()
+        self._watch_idleness()
         if self.safe_minutes:
             self.set_relay(self.safe_state)
         elif not self.attributes.get(ids.AQARA_MEMORY):

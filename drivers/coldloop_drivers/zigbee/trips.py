@@ -1,0 +1,131 @@
+"""What a plug says when its protection opens the relay, and for how long that holds."""
+
+import contextlib
+import logging
+import math
+import struct
+from pathlib import Path
+
+from coldloop.devices import Clock
+from coldloop_drivers.zigbee import zcl
+from coldloop_drivers.zigbee.ids import (
+    ALARM_COMMAND,
+    SONOFF_FAULT,
+    TUYA_FAULT,
+    TUYA_OVERCURRENT,
+    Attribute,
+    Cluster,
+)
+
+OPENS_WITHIN_S = 10.0
+"""An alarm was only a warning if the relay is still closed this long after it."""
+OVERLOAD_ALARMS = 0b110
+"""The bits of the mask of electrical alarms that stand for too much current and too much power."""
+
+FAULT_ATTRIBUTES = {
+    Cluster.TUYA_ELECTRICIAN: (TUYA_FAULT, TUYA_OVERCURRENT),
+    Cluster.SONOFF: (SONOFF_FAULT,),
+}
+"""Where a plug shows why it tripped, by the maker's cluster that it has."""
+
+# Tuya's bit for undervoltage is left out. Some TS011F set it, and open, after a false reading of
+# 0 V. Such a fridge should get its power back.
+_FAULT_BITS = {
+    TUYA_FAULT: {0b001: "overload", 0b010: "overvoltage", 0b100: "overload"},
+    TUYA_OVERCURRENT: {1: "overload"},
+    SONOFF_FAULT: {0b001: "overheating", 0b100: "overload"},
+}
+_ELECTRICAL_ALARMS = {
+    **dict.fromkeys((1, 2, 3), "overload"),
+    **dict.fromkeys((0, 4, 6, 9), "overvoltage"),
+    **dict.fromkeys((5, 7, 8), "undervoltage"),
+}
+"""By code, which is taken to be the number of the alarm's bit in the mask."""
+_TOO_HOT = 1
+_LONGEST_CAUSE = 40
+
+log = logging.getLogger(__name__)
+
+
+def cause_in_alarm(data: bytes) -> str | None:
+    """The protective cause that a frame of the Alarms cluster gives, if any."""
+    body = zcl.command_from_device(data, ALARM_COMMAND)
+    if body is None or len(body) < 3:
+        return None
+    code, cluster = struct.unpack_from("<BH", body)
+    if cluster == Cluster.ELECTRICAL:
+        return _ELECTRICAL_ALARMS.get(code, f"electrical alarm {code}")
+    if cluster == Cluster.DEVICE_TEMPERATURE and code == _TOO_HOT:
+        return "overheating"
+    return None
+
+
+def cause_in_values(attribute: Attribute, values: zcl.Values) -> str | None:
+    """The protective cause that one of FAULT_ATTRIBUTES shows, if any."""
+    bits = zcl.number(values, attribute) or 0
+    return next((cause for bit, cause in _FAULT_BITS[attribute].items() if bits & bit), None)
+
+
+class Trip:
+    """Whether one plug has tripped. A trip lasts until the relay is seen closed.
+
+    An alarm is sent once and cannot be asked for again, so the cause is kept in a file at `path`
+    for the next process.
+    """
+
+    def __init__(self, clock: Clock, path: Path | None) -> None:
+        self._clock, self._path = clock, path
+        self._is_closed: bool | None = None
+        self._is_shed = False
+        self._named: str | None = None
+        """The cause that the plug has named, perhaps just before it opens."""
+        self._named_s = -math.inf
+        if path:
+            with contextlib.suppress(OSError, ValueError):
+                self._named = path.read_text("ascii")[:_LONGEST_CAUSE] or None
+        self._kept = self._named
+
+    @property
+    def cause(self) -> str | None:
+        return None if self._is_closed else self._named
+
+    @property
+    def is_unexplained(self) -> bool:
+        """Whether the relay may be open, with neither an OFF nor a cause to account for it."""
+        return not (self._is_closed or self._is_shed or self._named)
+
+    def note_cause(self, cause: str) -> None:
+        if self._is_shed and not self._is_closed:
+            return  # our OFF opened the relay, so an alarm must not keep the fridge off
+        self._named, self._named_s = cause, self._clock.now()
+        self._keep()
+
+    def note_relay(self, is_closed: bool) -> None:
+        has_closed = is_closed and not self._is_closed
+        if has_closed or (is_closed and self._clock.now() - self._named_s > OPENS_WITHIN_S):
+            self._named = None
+        if has_closed and self._is_closed is not None:
+            self._is_shed = False
+        self._is_closed = is_closed
+        self._keep()
+
+    def note_off(self) -> None:
+        """An OFF is about to be sent."""
+        self._named = self.cause
+        self._is_shed = self._named is None
+
+    def note_end_of_off(self) -> None:
+        """An OFF has failed, or an ON is about to be sent."""
+        self._is_shed = False
+
+    def _keep(self) -> None:
+        if self._path is None or self.cause == self._kept:
+            return
+        self._kept = self.cause
+        try:
+            if self._kept:
+                self._path.write_text(self._kept, "ascii")
+            else:
+                self._path.unlink(missing_ok=True)
+        except OSError as error:
+            log.warning("%s: cannot keep the state of a trip: %s", self._path, error.strerror)
