@@ -1,7 +1,7 @@
 """What a VILLAS address says about the simulator and about a device's signals."""
 
 import ipaddress
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Annotated, NamedTuple
 
 from pydantic import Field, field_validator
@@ -41,14 +41,14 @@ class VillasOptions(Options):
     """The least number of signals in an outgoing sample."""
     in_width: Annotated[int, Field(ge=1)] | None = None
     """The number of signals in an incoming sample. Without it, the first sample sets it."""
-    in_integers: tuple[SignalNumber, ...] = ()
+    in_integers: frozenset[SignalNumber] = frozenset()
     """The incoming signals that are integers."""
-    out_integers: tuple[SignalNumber, ...] = ()
+    out_integers: frozenset[SignalNumber] = frozenset()
     """The outgoing signals that are integers."""
     in_id: BlockId | None = None
     """The ID of the OPAL-RT block whose packets are read, if the model has several that send."""
-    out_id: BlockId | None = None
-    """The ID of the OPAL-RT block that receives the set-points, if it is not 1."""
+    out_id: BlockId = 1
+    """The ID of the OPAL-RT block that receives the set-points."""
     frequency_scale: Annotated[float, Field(gt=0)] = 1.0
     """Multiplies the profile's scale of frequency: 50 for a signal in per unit of 50 Hz."""
     power_scale: float = 1.0
@@ -90,20 +90,13 @@ def read_device_options(address: Address, role: Role) -> VillasOptions:
     return options
 
 
-def shared_layout(devices: Sequence[VillasOptions]) -> Layout:
-    """What one device's address says about the samples holds for all devices on the link."""
-    numbers = {}
-    for key in ("in_width", "in_id", "out_id"):
-        given = {getattr(options, key) for options in devices} - {None}
-        if len(given) > 1:
-            raise InputError(f"its devices differ in {key}; make them agree, or give it only once")
-        if given:
-            numbers[key] = given.pop()
-    return Layout(
-        in_integers=frozenset(number for one in devices for number in one.in_integers),
-        out_integers=frozenset(number for one in devices for number in one.out_integers),
-        **numbers,
-    )
+def shared_layout(devices: Iterable[VillasOptions]) -> Layout:
+    """Each address must give the whole layout, because `release` and `probe` read only some."""
+    first, *others = devices
+    for key in Layout._fields:
+        if any(getattr(options, key) != getattr(first, key) for options in others):
+            raise InputError(f"its devices differ in {key}; write the same in all their addresses")
+    return Layout(**{key: getattr(first, key) for key in Layout._fields})
 
 
 def read_ends(addresses: Iterable[Address]) -> UdpEnds:

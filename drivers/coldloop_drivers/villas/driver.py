@@ -32,7 +32,7 @@ class VillasDriver(Driver):
     ) -> None:
         super().__init__(devices, clock, publish, state_dir)
         self._signals = {device.name: DeviceSignals(device) for device in devices}
-        self._layout = shared_layout([signals.options for signals in self._signals.values()])
+        self._layout = shared_layout(signals.options for signals in self._signals.values())
         self._peer = Peer(
             read_ends(device.address for device in devices),
             shared_format((signals.profile for signals in self._signals.values()), self._layout),

@@ -148,7 +148,8 @@ class OpalFormat:
     _ids_heard: set[int] = field(default_factory=set, init=False, compare=False)
 
     def read(self, datagram: bytes) -> list[VillasSample]:
-        packets, start = [], 0
+        packets: list[tuple[int, VillasSample]] = []
+        start = 0
         while start < len(datagram) or not packets:
             data_start = start + _OPAL_HEADER.size
             if data_start > len(datagram):

@@ -98,7 +98,7 @@ class DeviceSignals:
     def _check_against_format(self, device: Device) -> None:
         options = self.options
         if self.profile.encoding != "opal.asyncip":
-            if options.in_id is not None or options.out_id is not None:
+            if options.model_fields_set & {"in_id", "out_id"}:
                 raise InputError(f"{device.address}: in_id and out_id are for villas-opal only")
         elif self.set_point and max(options.signal + 1, options.width) > OPAL_MAX_SIGNALS:
             raise InputError(

@@ -33,10 +33,13 @@ async def probe_device(
     roles = [role] if role else _ROLES
     try:
         bench, is_chosen = _bench_of_one(address, profile, roles), True
-    except InputError:
-        if not (listing := _bench_that_lists(address, profile, roles)):
+    except InputError as error:
+        if "signal: is missing" not in str(error):
             raise
-        bench, is_chosen = listing, False
+        any_signal = replace(address, query=(*address.query, ("signal", "0")))
+        bench, is_chosen = _bench_of_one(any_signal, profile, roles), False
+        if bench.links.driver_of[_PROBED].incoming_signals() is None:
+            raise
     driver = bench.links.driver_of[_PROBED]
     if not bench.missing(_PROBED) and driver.incoming_signals() is None:
         raise DeviceError(f"{address}: its profile measures nothing, so there is nothing to read")
@@ -67,17 +70,6 @@ async def _read_values(bench: Bench, timeout_s: float) -> tuple[dict[str, float]
         for quantity in bench.missing(_PROBED)
     }
     return bench.values(_PROBED), missing
-
-
-def _bench_that_lists(address: Address, profile: str, roles: Sequence[Role]) -> Bench | None:
-    """A bench that reads signal 0, if the address lacks only that and its driver lists signals."""
-    try:
-        bench = _bench_of_one(
-            replace(address, query=(*address.query, ("signal", "0"))), profile, roles
-        )
-    except InputError:
-        return None
-    return None if bench.links.driver_of[_PROBED].incoming_signals() is None else bench
 
 
 def _bench_of_one(address: Address, profile: str, roles: Sequence[Role]) -> Bench:

@@ -258,6 +258,10 @@ async def test_a_host_that_is_not_found(monkeypatch):
             {"meter": f"{LINK}&signal=0&in_width=2", "signal": f"{LINK}&signal=1&in_width=3"},
             "differ in in_width",
         ),
+        (
+            {"meter": f"{LINK}&signal=0&out_integers=0", "battery": f"{LINK}&signal=0"},
+            "differ in out_integers",
+        ),
         ({"meter": f"{LINK}&sginal=0"}, "did you mean 'signal'"),
         ({"meter": "villas://127.0.0.1:12000?signal=0"}, "listen"),
         ({"meter": "villas://127.0.0.1?listen=1&signal=0"}, "write villas://HOST:PORT"),

@@ -95,6 +95,7 @@ def test_it_waits_for_a_simulator_that_starts_late(probe):
         (lambda number: datagram(number), "", 1, "hold no signal"),
         (lambda number: datagram(number, 50.0), "&in_width=2", 1, "in_width is 2"),
         (None, "&sginal=0", 2, "did you mean 'signal'"),
+        (None, "&in_id=1", 2, "for villas-opal only"),
         (None, "&signal=x", 2, "signal"),
     ],
 )

@@ -104,7 +104,10 @@ async def test_a_float_that_is_declared_as_an_integer_is_refused(profile):
 )
 @in_virtual_time
 async def test_each_set_point_goes_out_in_its_own_type(profile, words):
-    loads = {"dump_load": "signal=0", "battery": "signal=1&out_integers=1&power_scale=-1&width=3"}
+    loads = {
+        "dump_load": "signal=0&out_integers=1",
+        "battery": "signal=1&out_integers=1&power_scale=-1&width=3",
+    }
     async with simulator(profile, **loads) as it:
         it.reply = lambda number: number.to_bytes(8)
         await it.driver.set_power("dump_load", 1000)
@@ -162,7 +165,7 @@ OPAL_SAMPLE = hexed("6300 07000000 1000 0000000000c04840 0000000000dac640")
 @in_virtual_time
 async def test_opal_rts_packet_goes_both_ways(option, block):
     async with simulator(
-        "villas-opal", meter="signal=0&power=1", battery="signal=1" + option
+        "villas-opal", meter="signal=0&power=1" + option, battery="signal=1" + option
     ) as it:
         assert values(await it.send(OPAL_SAMPLE, OPAL_SAMPLE)) == [49.5, 11_700]
         it.reply = lambda number: opal_packet(99, 7 + number, 49.5, 11_700)

@@ -73,7 +73,7 @@ async def test_a_restarted_model_may_have_another_width(profile, last):
 
 @in_virtual_time
 async def test_a_declared_width_holds_from_the_first_sample_and_across_a_restart():
-    async with simulator(meter="signal=1", battery="signal=0&in_width=3") as it:
+    async with simulator(meter="signal=1&in_width=3") as it:
         for first in (1000, 0):
             gaps = await it.send(*stream("villas-json", first, 20, SHORT))
             assert set(values(gaps)) == {None}
