@@ -12,6 +12,7 @@ from yarl import URL
 
 from coldloop import open_run
 from coldloop.bench.operator import Operator
+from coldloop.control.alarms import on_fails
 from coldloop.dashboard.player import serve_replay
 from tests.dashboard.support import at, showing, until_shed, with_fridges
 from tests.trial.support import emulated_bench
@@ -91,6 +92,7 @@ async def test_stop_closes_every_emulated_relay(tab, tmp_path, program):
 async def test_a_thousand_fridges_with_odd_names_on_a_tablet(tab, cycles):
     names = [MARKUP, *(f"unit {number}" for number in range(1, 1000))]
     status = with_fridges(until_shed(cycles)[-1], names)._replace(events=[("warning", MARKUP)])
+    status = status._replace(alarms=[on_fails(MARKUP)])
     await tab.set_viewport_size({"width": 768, "height": 1024})
     with showing([status]) as (page, operator):
         await tab.goto(page.link)
@@ -98,6 +100,7 @@ async def test_a_thousand_fridges_with_odd_names_on_a_tablet(tab, cycles):
         await expect(rows).to_have_count(25)
         await expect(rows.first.locator("th")).to_have_text(MARKUP)
         await expect(tab.locator("#notice")).to_contain_text(MARKUP)
+        await expect(tab.locator("#alarms")).to_contain_text(f"Alarm: {MARKUP}: its plug")
         assert await tab.locator("img").count() == 1
         assert await tab.evaluate("document.documentElement.scrollWidth") <= 768
 

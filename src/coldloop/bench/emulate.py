@@ -22,17 +22,22 @@ _ABANDONED_S = 60.0
 
 
 class _Unattended:
-    """With nobody to work it, the breaker opens with the dump load and closes after the trial."""
+    """With nobody to work it, the breaker opens with the dump load and closes after the trial.
 
-    def __init__(self, lab: Lab) -> None:
-        self._lab = lab
+    A trial is over once no set-point has been written or read back for a minute. A Modbus driver
+    only reads back a set-point that has not changed, which its emulator notes.
+    """
+
+    def __init__(self, lab: Lab, emulators: Sequence[Emulator]) -> None:
+        self._lab, self._emulators = lab, emulators
         self._commanded_s = -math.inf
 
     def switch(self, name: str, on: bool) -> None:
         self._lab.switch(name, on)
 
     def measure(self, name: str, quantity: Quantity) -> float | None:
-        if self._lab.now() > self._commanded_s + _ABANDONED_S:
+        read_s = [getattr(one, "set_point_read_s", -math.inf) for one in self._emulators]
+        if self._lab.now() > max(self._commanded_s, *read_s) + _ABANDONED_S:
             self._lab.island.close_breaker()
         return self._lab.measure(name, quantity)
 
@@ -65,10 +70,11 @@ async def serve_lab(config: TrialConfig, folder: Path) -> AsyncIterator[Served]:
             "every device of this config has an address, so there is none to emulate; to "
             "rehearse, run `coldloop emulate syslab-wire` and use the site file that it writes"
         )
-    backing = _Unattended(site.lab)
+    backing = _Unattended(site.lab, emulators)
     for emulator in emulators:
         emulator.backing = backing
     async with wire.serving(site.devices, emulators) as devices:
+        site.lab.relay_faults.start(clock, clock.now())
         served = [device for device in devices if device.name in site.wired]
         path = folder / "site.toml"
         path.write_text(tomli_w.dumps(_site_table(config, site, served)), encoding="utf-8")
@@ -79,6 +85,9 @@ def _site_table(config: TrialConfig, site: Site, served: Sequence[Device]) -> di
     table: dict[str, Any] = {"format": config.format}
     table |= config.model_dump(mode="json", exclude_defaults=True)
     table["lab"].pop("wire")
+    if config.lab.wire.plug and config.lab.fault:  # the relays and their faults stay in this lab
+        faults = [fault for fault in config.lab.fault if not fault.opens_relay]
+        table["lab"]["fault"] = [fault.model_dump(mode="json") for fault in faults]
     # With a frequency log, a script's value that was written differs from the same one by default.
     table["script"] = config.script.model_dump(mode="json", exclude_unset=True)
     table.setdefault("bench", {})["emulated"] = not site.real

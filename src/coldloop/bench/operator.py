@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from coldloop.control.alarms import Alarm
 from coldloop.control.controller import Phase
 from coldloop.control.guard import Ruling
 from coldloop.control.snapshot import Snapshot
@@ -34,6 +35,8 @@ class Status(NamedTuple):
     """None on the virtual clock."""
     late_s: float
     """How late the cycle began, in real seconds."""
+    alarms: Sequence[Alarm] = ()
+    """Those that stand now."""
 
     def reading(self, device: str, quantity: Quantity) -> float | None:
         """The newest value among this cycle's readings."""

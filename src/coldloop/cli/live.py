@@ -11,12 +11,14 @@ import numpy as np
 
 from coldloop.bench.operator import Status
 from coldloop.cli.output import printable, warn
+from coldloop.text import some_of
 
 _REFRESH_S = 0.2
 _PIPED_EVERY_S = 30.0
 _PIPED_VIRTUAL_EVERY_S = 10.0
 _MOST_WAITING_LINES = 200
-_ALWAYS_SHOWN = ("warning", "log")
+_ALWAYS_SHOWN = ("warning", "log", "alarm", "cleared")
+_HEADINGS = {"waiting": "waiting for", "alarm": "ALARM:", "cleared": "alarm cleared:"}
 
 
 def _clock(time_s: float) -> str:
@@ -34,6 +36,8 @@ def status_line(status: Status) -> str:
         f"{np.count_nonzero(snapshot.fridges.running)} running",
         f"{np.count_nonzero(snapshot.held)} shed",
     ]
+    if status.alarms:
+        parts.insert(1, f"ALARM: {some_of([alarm.subject for alarm in status.alarms])}")
     if unexplained := sum(map(bool, snapshot.fridges.unexplained)):
         parts.append(f"{unexplained} unexplained")
     if status.waiting:
@@ -47,14 +51,16 @@ class _Display:
     def __init__(self) -> None:
         self.latest: Status | None = None
         self.lines: deque[str] = deque(maxlen=_MOST_WAITING_LINES)
+        self.alarm_lines: deque[str] = deque(maxlen=_MOST_WAITING_LINES)
+        """Apart from the rest, so that a busy policy cannot push an alarm out."""
         self.done = threading.Event()
 
     def watch(self, status: Status) -> None:
         at, names = _clock(status.snapshot.time_s), status.snapshot.fridges.names
         for kind, detail in status.events:
             if status.speed or kind in _ALWAYS_SHOWN:
-                heading = "waiting for" if kind == "waiting" else f"{kind}:"
-                self.lines.append(f"{at} {heading} {detail}")
+                lines = self.alarm_lines if kind in ("alarm", "cleared") else self.lines
+                lines.append(f"{at} {_HEADINGS.get(kind, f'{kind}:')} {detail}")
         self.latest = status
         if status.speed:
             self.lines.extend(
@@ -73,7 +79,8 @@ class _Display:
         finished = False
         while not finished:
             finished = self.done.wait(_REFRESH_S)
-            yield [self.lines.popleft() for _ in range(len(self.lines))]
+            for lines in (self.lines, self.alarm_lines):
+                yield [lines.popleft() for _ in range(len(lines))]
 
     def _show_plain(self) -> None:
         shown_s = time.monotonic()

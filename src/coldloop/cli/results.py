@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from statistics import fmean
 
 from coldloop.cli.output import command_line, print_table, say, warn
-from coldloop.metrics.trial import TrialResult, why_no_restore_time
+from coldloop.metrics.trial import TrialResult, alarm_sentences, why_no_restore_time
 from coldloop.reports.cells import shown
 from coldloop.reports.trial.summary import NOTHING_TO_RESTORE_SENTENCE, caveats
 
@@ -28,6 +28,8 @@ def print_trials(results: Sequence[TrialResult], quiet: bool, report: bool = Tru
     for result in results:
         for _, fridge, kind, detail in result.violations[:5]:
             warn(f"{kind} violation: seed {result.seed}, {fridge}: {detail}")
+    for sentence in alarm_sentences(results):
+        warn(sentence)
     if not report:
         tell(f"For a report: {command_line('report', results[0].run_dir)}")
         return

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-import numpy as np
-
 from coldloop.control.guard import Guard, Ruling
 from coldloop.control.learnt import Learnt
 from coldloop.control.leases import Switch
@@ -71,7 +69,7 @@ class TrialController:
             device: fridge for fridge, spec in enumerate(specs) for device, _ in sources_of(spec)
         }
         for name in setup.left_off:
-            self.guard.adopt(self._index[name], -np.inf, "an earlier run left it off")
+            self.guard.adopt_left_off(self._index[name])
 
     def exclude(self, name: str, excluded: bool) -> bool:
         """Keep a fridge out of the experiment, or let it back in. Say if that changed anything."""

@@ -9,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.arrays import Flags, Floats
+from coldloop.control.alarms import Alarm, on_fails
 from coldloop.control.cooling import CLEAR_CHANGE_C
 from coldloop.control.leases import Lease, Switch
 from coldloop.control.limits import GuardSettings
-from coldloop.control.site import CONFIRMED
+from coldloop.control.outages import Outage
+from coldloop.control.site import CONFIRMED, FAILED
 from coldloop.control.snapshot import Action, Decision, Fridges
+from coldloop.devices.device import trip_cause
 
 _HOUR_S = 3600.0
 _COLD_AFTER = 0.6
@@ -55,12 +58,15 @@ class Guard:
     def __init__(self, limits: GuardSettings, live: Sequence[bool], blind: Flags) -> None:
         """`live` marks the fridges that commands reach, and `blind` those with no thermometer."""
         self.leases: dict[int, Lease] = {}
+        self.outages: dict[int, Outage] = {}
         self.excluded = np.zeros(len(live), dtype=bool)
         self._limits = limits
         self._live = live
         self._restarts_at_once = limits.restarts_at_once or max(1, len(live) // 50)
         self._next_restart_s = -math.inf
         self._restored_s = np.full(len(live), -math.inf)
+        self._had_power = np.zeros(len(live), dtype=bool)
+        self._is_stopping = False
         self._rulings: list[Ruling] = []
         self._blind = blind
         self._blind_sheds: deque[tuple[float, int, float]] = deque()
@@ -69,18 +75,67 @@ class Guard:
 
     def hear(self, fridge: int, time_s: float, relay: float | None, note: str) -> None:
         """Take a relay reading, or the outcome of a command."""
-        if not self._live[fridge]:
-            return
-        if lease := self.leases.get(fridge):
-            if lease.hear(time_s, relay, note, self._limits):
-                self._close(fridge, time_s)
-        elif relay == 0:
-            self.adopt(fridge, time_s, "its plug is off, though nobody asked for that")
+        if relay:
+            self._had_power[fridge] = True
+            if outage := self.outages.get(fridge):
+                outage.close(time_s)
+        lease = self.leases.get(fridge) if self._live[fridge] else None
+        trip = trip_cause(note)
+        if lease is None:
+            if relay == 0:
+                self._note_opening(fridge, time_s, trip)
+        elif lease.hear(time_s, relay, note, self._limits):
+            self._close(fridge, time_s)
+        elif trip is not None or (note == FAILED and lease.has_reopened and not lease.seen_closed):
+            self._close(fridge, time_s)
+            self._note_opening(fridge, time_s, trip)
 
-    def adopt(self, fridge: int, off_s: float, reason: str) -> None:
-        """Take charge of a fridge that was found without power, so as to give it back."""
-        self.leases[fridge] = Lease(off_s, off_s, lapsed=True)
-        self._end(fridge, reason)
+    def _note_opening(self, fridge: int, time_s: float, trip: str | None) -> None:
+        outage = self.outages.setdefault(fridge, Outage())
+        outage.open(time_s, trip, self._limits)
+        if outage.trip is None and not self._had_power[fridge]:
+            outage.reclose_s = time_s  # it was off before this run began, for who knows how long
+
+    def adopt_left_off(self, fridge: int) -> None:
+        """Take charge of a fridge that an earlier run did not release, so as to give it back."""
+        self.leases[fridge] = Lease(-math.inf, -math.inf, lapsed=True, is_unheard=True)
+        self._end(fridge, "an earlier run left it off")
+
+    def _begin_stop(self, time_s: float) -> None:
+        """Nobody will be left to wait out a pause, so the ON that would follow it goes now."""
+        self._is_stopping = True
+        for lease in self.leases.values():
+            lease.hurry(time_s)
+        for outage in self.outages.values():
+            if math.isfinite(outage.reclose_s):
+                outage.reclose_s = time_s
+
+    def _review_outages(self, time_s: float) -> None:
+        for fridge, outage in list(self.outages.items()):
+            is_due = time_s >= outage.reclose_s
+            if outage.is_over(time_s):
+                del self.outages[fridge]
+            elif is_due and self._live[fridge] and fridge not in self.leases:
+                off_s = outage.opened_s
+                self.leases[fridge] = Lease(off_s, off_s, lapsed=True, is_reclosing=True)
+                self._end(fridge, "its plug is off, though nobody asked for that")
+
+    def alarms(self) -> list[Alarm]:
+        """Those that stand as this cycle ends, at most one for each fridge."""
+        time_s, names, found = self._time_s, self._fridges.names, {}
+        for fridge, outage in self.outages.items():
+            is_live = self._live[fridge]
+            if alarm := outage.alarm(names[fridge], time_s, is_live, self._limits.lease_s):
+                found[fridge] = alarm
+        for fridge, lease in self.leases.items():
+            if lease.switching_on and lease.on_keeps_failing(time_s, self._limits):
+                found[fridge] = on_fails(names[fridge])
+        return list(found.values())
+
+    def without_power(self) -> list[int]:
+        """The fridges that commands reach, and whose plugs have not confirmed that they are on."""
+        opened = (fridge for fridge, outage in self.outages.items() if outage.is_open)
+        return list(dict.fromkeys([*self.leases, *(one for one in opened if self._live[one])]))
 
     def review(
         self, time_s: float, fridges: Fridges, is_untried: Flags, barred: str | None, stopping: bool
@@ -96,6 +151,10 @@ class Guard:
             spare_s = np.where(self._blind, np.minimum(spare_s, self._blind_cap_s(time_s)), spare_s)
         self._time_s, self._fridges, self._barred, self._spare_s = time_s, fridges, barred, spare_s
         self._is_untried = is_untried
+        self._had_power |= fridges.running
+        if stopping and not self._is_stopping:
+            self._begin_stop(time_s)
+        self._review_outages(time_s)
 
         held, shed, off, rested = np.zeros((4, len(spare_s)), dtype=bool)
         for fridge, lease in self.leases.items():
@@ -116,6 +175,8 @@ class Guard:
             fridges.running_for_s < _COLD_AFTER * fridges.usual_run_s
         )
         self._can_shed &= ~(held | self.excluded | self._not_cold_yet | bool(barred))
+        if self.outages:
+            self._can_shed[list(self.outages)] = False
         above_floor_c = fridges.temperature_c - fridges.floor_c - limits.sensor_error_c
         # A restored fridge cannot be shed again at once, so it needs room to cool until then.
         room_c = CLEAR_CHANGE_C - fridges.cooling_c_per_s * fridges.shortest_on_s
@@ -186,6 +247,8 @@ class Guard:
             return "it is being restored"
         if self.excluded[fridge]:
             return "the operator excluded it"
+        if fridge in self.outages:
+            return "its plug has switched itself off within the last hour"
         if not self._fridges.trusted[fridge]:
             return "its readings are stale or implausible"
         if self._is_unexplained(fridge):

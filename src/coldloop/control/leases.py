@@ -8,6 +8,9 @@ from coldloop.control.limits import GuardSettings
 from coldloop.control.site import CONFIRMED, FAILED
 
 _RETRY_PAUSE_S = 2.0
+_RECLOSE_AGAIN_S = 30.0
+_ASK_FIRST_S = 10.0
+"""How long an ON waits for word from a plug that may have tripped before this run began."""
 
 
 class Switch(NamedTuple):
@@ -38,11 +41,31 @@ class Lease:
     """When the command that is under way was issued."""
     due_s: float = -math.inf
     """When the next command is."""
+    on_since_s: float = math.inf
+    """When the first ON went out."""
+    is_unheard: bool = False
+    """Whether an earlier run left it off, and its plug has not said since how it stands."""
+    is_reclosing: bool = False
+    """Whether the relay opened by itself. Only the answer to an ON may then have been lost."""
+    seen_closed: bool = False
+    """Whether the latest relay reading since the first ON says that it has power."""
+    seen_open: bool = False
+    """Whether the relay has been read open since the last ON that failed, or the first ON."""
+    has_reopened: bool = False
+    """Whether an ON closed the relay, and it opened again before that was confirmed."""
+    retry_pause_s: float = _RETRY_PAUSE_S
 
     def hear(self, time_s: float, relay: float | None, note: str, limits: GuardSettings) -> bool:
         """Take a relay reading or a command's outcome, and say whether the lease is over."""
+        if relay is not None:
+            self._note_relay(bool(relay))
         if note == FAILED:
-            self.sent_s, self.due_s = None, time_s + _RETRY_PAUSE_S
+            # A plug that answers and stays off may be closing onto a fault, too briefly to show.
+            longer_s = min(2 * self.retry_pause_s, limits.lease_s)
+            self.retry_pause_s = longer_s if self.seen_open else _RETRY_PAUSE_S
+            if self.is_reclosing:
+                self.retry_pause_s = max(longer_s, _RECLOSE_AGAIN_S)
+            self.sent_s, self.due_s, self.seen_open = None, time_s + self.retry_pause_s, False
         elif relay and note == CONFIRMED:
             return self.switching_on
         elif relay:
@@ -54,6 +77,22 @@ class Lease:
                 self.due_s = self.sent_s + limits.lease_s / 4
                 self.sent_s = None
         return False
+
+    def _note_relay(self, is_closed: bool) -> None:
+        self.is_unheard = False
+        if math.isfinite(self.on_since_s):
+            self.has_reopened |= self.seen_closed and not is_closed and self.off_s is not None
+            self.seen_closed = is_closed
+            self.seen_open |= not is_closed
+
+    def on_keeps_failing(self, time_s: float, limits: GuardSettings) -> bool:
+        return time_s >= self.on_since_s + 2 * limits.command_timeout_s and not self.seen_closed
+
+    def hurry(self, time_s: float) -> None:
+        """Cut short a long pause before the next ON."""
+        self.retry_pause_s = _RETRY_PAUSE_S
+        if self.switching_on:
+            self.due_s = min(self.due_s, time_s + _RETRY_PAUSE_S)
 
     def expire(self, time_s: float, limits: GuardSettings) -> None:
         """Give up on a command with no outcome, and on a renewal that might come too late."""
@@ -78,5 +117,9 @@ class Lease:
             or (self.lapsed and not self.switching_on)
         ):
             return None
+        if self.switching_on:
+            self.on_since_s = min(self.on_since_s, time_s)
+            if self.is_unheard and time_s < self.on_since_s + _ASK_FIRST_S:
+                return None
         self.sent_s = time_s
         return Switch(fridge, self.switching_on, renewal=self.off_s is not None)

@@ -10,7 +10,15 @@ from coldloop.dashboard.access import DEFAULT_PORT, LOOPBACK
 from coldloop.dashboard.board import Board
 from coldloop.dashboard.server import WATCHABLE_SPEED, serving
 from coldloop.errors import InputError
-from coldloop.metrics.trial import TrialResult, unaudited_warnings
+from coldloop.metrics.trial import (
+    NEVER_RESTORED,
+    NOTHING_TO_RESTORE,
+    STOPPED_FIRST,
+    TrialResult,
+    alarm_sentences,
+    unaudited_warnings,
+    why_no_restore_time,
+)
 from coldloop.reports.trial.summary import NOTHING_TO_RESTORE_SENTENCE
 from coldloop.site.build import real_devices
 from coldloop.site.config import TrialConfig
@@ -18,6 +26,11 @@ from coldloop.text import some_of
 from coldloop.trial.series import is_virtual
 
 STOP_REASON = "the live page"
+_NO_RESTORE_TIME = {
+    STOPPED_FIRST: "The frequency was not yet restored.",
+    NEVER_RESTORED: "The frequency was never restored.",
+    NOTHING_TO_RESTORE: NOTHING_TO_RESTORE_SENTENCE,
+}
 
 
 class LivePage:
@@ -64,17 +77,14 @@ class LivePage:
             lines.append("Every fridge was released.")
         if last.restore_time_s is not None:
             lines.append(f"The frequency was restored in {last.restore_time_s:.0f} s.")
-        elif last.needed_restoring and last.stopped_by:
-            lines.append("The frequency was not yet restored.")
-        elif last.needed_restoring:
-            lines.append("The frequency was never restored.")
-        elif last.needed_restoring is False:
-            lines.append(NOTHING_TO_RESTORE_SENTENCE)
+        elif why := why_no_restore_time(last):
+            lines.append(_NO_RESTORE_TIME[why])
         if violations:
             lines.append(f"Violations: {violations}; see the report.")
         unaudited = unaudited_warnings(results)
-        is_good = not (last.unreleased or violations or unaudited)
-        self._ending = {"text": " ".join(lines + unaudited), "good": is_good}
+        is_good = not (unaudited or any(result.has_failed for result in results))
+        lines += alarm_sentences(results) + unaudited
+        self._ending = {"text": " ".join(lines), "good": is_good}
 
     def fail(self, error: BaseException) -> None:
         self._ending = {"text": f"It failed: {describe(error)}. Check the fridges.", "good": False}

@@ -43,6 +43,9 @@ def _trial(board: Board, status: Status) -> Iterator[Family]:
     yield _single("cycle_late_seconds", "How late the last cycle began.", status.late_s)
     yield _single("frequency_hertz", "The frequency, while it is trusted.", snapshot.frequency_hz)
     yield _single("request_watts", "The reduction that a signal asks for.", snapshot.request_w)
+    yield _single("alarms", "How many alarms stand.", len(status.alarms))
+    alarms = ((_labels(subject=alarm.subject, kind=alarm.kind), 1) for alarm in status.alarms)
+    yield "alarm", "1 for each alarm that stands.", alarms
     phases = ((_labels(phase=phase), phase is status.phase) for phase in Phase)
     yield "phase", "1 for the trial's phase.", phases
     gauges = ((_labels(name=name), value) for name, value in status.gauges.items())
@@ -56,7 +59,7 @@ def _trial(board: Board, status: Status) -> Iterator[Family]:
 
 
 def _fridges(board: Board, status: Status) -> Iterator[Family]:
-    fridges, counts = status.snapshot.fridges, Counter(fridge_states(status.snapshot))
+    fridges, counts = status.snapshot.fridges, Counter(fridge_states(status))
     states = ((_labels(state=state), counts[state]) for state in FRIDGE_STATES)
     yield "fridges", "How many fridges are in each state.", states
     labels = [_labels(fridge=name) for name in fridges.names]

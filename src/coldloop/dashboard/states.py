@@ -14,8 +14,9 @@ from coldloop.control.snapshot import Snapshot
 from coldloop.control.thermometer import PLAUSIBLE_C
 from coldloop.dashboard.board import LATE_PERIODS, Board
 from coldloop.devices import Device, Quantity, Reading, Role
+from coldloop.devices.device import trip_cause
 
-FRIDGE_STATES = ("shed", "shedding", "restoring", "no data", "running", "resting")
+FRIDGE_STATES = ("alarm", "shed", "shedding", "restoring", "no data", "running", "resting")
 _PLAUSIBLE = {
     (Role.PLUG, Quantity.POWER): PLAUSIBLE_W,
     (Role.THERMOMETER, Quantity.TEMPERATURE): PLAUSIBLE_C,
@@ -38,9 +39,11 @@ class DeviceState(NamedTuple):
     note: str
 
 
-def fridge_states(snapshot: Snapshot) -> list[str]:
-    """For each fridge of `snapshot`, the first of FRIDGE_STATES that fits it."""
+def fridge_states(status: Status) -> list[str]:
+    """For each fridge of `status`, the first of FRIDGE_STATES that fits it."""
+    snapshot, subjects = status.snapshot, {alarm.subject for alarm in status.alarms}
     fits = {
+        "alarm": np.array([name in subjects for name in snapshot.fridges.names], dtype=bool),
         "shed": snapshot.shed & snapshot.confirmed_off,
         "shedding": snapshot.shed,
         "restoring": snapshot.held,
@@ -89,6 +92,8 @@ def device_states(board: Board, status: Status) -> Iterator[DeviceState]:
 
 
 def _fault(reading: Reading, role: Role | None) -> str | None:
+    if trip_cause(reading.note) is not None:
+        return reading.note
     if reading.value is None:
         if reading.note == FAILED:
             return "it did not confirm its last command"

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coldloop.bench.operator import Status
+from coldloop.control.alarms import Alarm
 from coldloop.dashboard.board import Board
 from coldloop.dashboard.states import device_states, fridge_states, ranked_queue
+from coldloop.text import some_of
 
 _LARGEST_EXACT_INTEGER = 2**53
 """JavaScript holds every number as a float."""
@@ -25,6 +27,7 @@ def view(board: Board) -> dict[str, Any] | None:
         "phase": status.phase,
         "phases": board.phases,
         "waiting": status.waiting,
+        "alarms": _alarms(status),
         "nominal_hz": snapshot.nominal_hz,
         "frequency_hz": snapshot.frequency_hz,
         "thresholds_hz": {label: _numbers(hz, 4) for label, hz in status.thresholds_hz.items()},
@@ -46,7 +49,7 @@ def _fridges(board: Board, status: Status) -> dict[str, Any]:
     fridges = status.snapshot.fridges
     return {
         "name": fridges.names,
-        "state": fridge_states(status.snapshot),
+        "state": fridge_states(status),
         "excluded": [name in board.excluded for name in fridges.names],
         "temperature_c": _numbers(fridges.temperature_c, 2),
         "lower_c": _numbers(fridges.lower_c, 1),
@@ -56,6 +59,17 @@ def _fridges(board: Board, status: Status) -> dict[str, Any]:
         "off_time_s": _numbers(fridges.off_time_s, 0),
         "last_switch": [board.switches.get(fridge) for fridge in range(len(fridges.names))],
     }
+
+
+def _alarms(status: Status) -> list[str]:
+    """One line for all that have the same cause."""
+    groups: dict[tuple[str, str], list[Alarm]] = {}
+    for alarm in status.alarms:
+        groups.setdefault((alarm.cause, alarm.remedy), []).append(alarm)
+    return [
+        str(group[0]._replace(subject=some_of([alarm.subject for alarm in group])))
+        for group in groups.values()
+    ]
 
 
 def _unexplained(status: Status) -> list[dict[str, Any]]:

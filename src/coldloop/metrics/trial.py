@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from coldloop.metrics.alarms import RaisedAlarm, read_alarms
 from coldloop.metrics.audit import UnauditedShed, Violation, audit_run
 from coldloop.metrics.delivery import ReserveResult, measure_reserve
 from coldloop.metrics.frequency import measure_frequency
@@ -17,7 +18,7 @@ from coldloop.text import some_of
 
 NOTHING_TO_RESTORE = "nothing to restore"
 NEVER_RESTORED = "never"
-_STOPPED_FIRST = "stopped first"
+STOPPED_FIRST = "stopped first"
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,13 @@ class TrialResult:
     """
     unaudited: list[UnauditedShed] = field(default_factory=list)
     """Sheds of real fridges whose temperature could not be judged, so not known to be safe."""
+    alarms: list[RaisedAlarm] = field(default_factory=list)
+    """Each alarm that was raised, whether or not it cleared."""
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether it had a violation or an alarm, or a plug did not confirm its release."""
+        return bool(self.violations or self.alarms or self.unreleased)
 
     def frame(self, name: str) -> pd.DataFrame:
         """A whole table of the trial's record.
@@ -88,7 +96,8 @@ class TrialResult:
             figures["stopped_by"] = self.stopped_by
         if self.unreleased:
             figures["unreleased"] = ", ".join(self.unreleased)
-        remarks = [("note", text) for text in self.notes]
+        remarks = [("alarm", text) for text in alarm_sentences([self])]
+        remarks += [("note", text) for text in self.notes]
         remarks += [("warning", text) for text in self.warnings]
         title = f"The trial in {self.run_dir}, with seed {self.seed}"
         return html_figures(title, [*figures.items(), *remarks])
@@ -100,7 +109,21 @@ def why_no_restore_time(result: TrialResult) -> str | None:
         return None
     if not result.needed_restoring:
         return NOTHING_TO_RESTORE
-    return _STOPPED_FIRST if result.stopped_by else NEVER_RESTORED
+    return STOPPED_FIRST if result.stopped_by else NEVER_RESTORED
+
+
+def alarm_sentences(results: Iterable[TrialResult]) -> list[str]:
+    """The last alarm of each subject in these trials, those that still stood first."""
+    subjects_by_text: dict[str, list[str]] = {}
+    for result in results:
+        latest = {alarm.subject: alarm for alarm in result.alarms}
+        for alarm in sorted(latest.values(), key=lambda alarm: alarm.ended_s is not None):
+            ending = alarm.remedy if alarm.ended_s is None else "That alarm has cleared."
+            subjects_by_text.setdefault(f"{alarm.cause}. {ending}", []).append(alarm.subject)
+    return [
+        f"ALARM: {', '.join(dict.fromkeys(subjects))}: {text}"
+        for text, subjects in subjects_by_text.items()
+    ]
 
 
 def unaudited_warnings(results: Iterable[TrialResult]) -> list[str]:
@@ -146,4 +169,5 @@ def measure(run: RecordedTrial, with_steps: bool = True) -> TrialResult:
         reserve=measure_reserve(run),
         needed_restoring=frequency.needed_restoring,
         unaudited=unaudited,
+        alarms=read_alarms(run),
     )

@@ -14,6 +14,7 @@ from coldloop.plant.population import stream
 _CABLED = {Role.METER: (Quantity.FREQUENCY, Quantity.POWER), Role.LOAD: (Quantity.POWER,)}
 _REPLY_WINDOW_S = 0.05
 _ACKNOWLEDGE_S = 3.0
+_POLL_RELAY_S = 10.0
 _JUST_AFTER_S = 1e-4
 """A timer may fire a microsecond early, so one that must follow a moment is set this much later."""
 
@@ -45,6 +46,8 @@ class SimulatedDriver(Driver):
             if device.role in _CABLED:
                 wait_s = first_report_s(device, self._lab.seed, now_s) - now_s
                 self._samplers[name] = self.clock.call_later(wait_s, self._sample, device)
+            elif name in self._lab.relay_faults.faults:
+                self._poll_relay(device)
         try:
             await asyncio.Event().wait()
         finally:
@@ -100,6 +103,9 @@ class SimulatedDriver(Driver):
         if lease_s is not None:
             self._timers[name] = self.clock.call_later(lease_s, self._end_lease, name)
         await self._transmit(name)
+        if lease_s is None and not self._lab.is_powered(name):
+            self._report_relay(name)
+            raise DeviceError(f"{name} is still off")
 
     async def _transmit(self, name: str) -> None:
         """Delay or lose one message: a command to the plug, or its confirmation."""
@@ -110,9 +116,24 @@ class SimulatedDriver(Driver):
 
     def _end_lease(self, name: str) -> None:
         self._lab.switch(name, True)
-        if not self._has_fault(name, "silent") and self._rng.random() >= self._links.loss:
+        if self._gets_through(name) and self._lab.is_powered(name):
             delay_s = self._rng.random() * self._links.delay_s
             self.clock.call_later(delay_s, self.report, name, Quantity.RELAY, 1.0)
+
+    def _gets_through(self, name: str) -> bool:
+        return not self._has_fault(name, "silent") and self._rng.random() >= self._links.loss
+
+    def _poll_relay(self, plug: Device) -> None:
+        """Real drivers poll every relay. Here only a faulty one can have news."""
+        self._samplers[plug.name] = self.clock.call_later(_POLL_RELAY_S, self._poll_relay, plug)
+        if self._gets_through(plug.name):
+            self._report_relay(plug.name)
+
+    def _report_relay(self, name: str) -> None:
+        if cause := self._lab.relay_faults.trips.get(name):
+            self.report_trip(name, cause)
+        else:
+            self.report(name, Quantity.RELAY, float(self._lab.is_powered(name)))
 
     def _sample(self, device: Device) -> None:
         name = device.name

@@ -11,6 +11,7 @@ from coldloop.plant.connection import GridConnection
 from coldloop.plant.course import CourseTable
 from coldloop.plant.fridge import Appliance
 from coldloop.plant.population import stream
+from coldloop.plant.relay_faults import RelayFaults
 from coldloop.plant.sensors import fridge_sensors
 from coldloop.plant.settings import LabSettings
 from coldloop.plant.thermal import approach, relax
@@ -39,6 +40,7 @@ class Lab:
         self.real_fridges_w = 0.0
         self._nominal_hz, self._direct = nominal_hz, direct
         self._plugs = {plug_of(fridge.name): index for index, fridge in enumerate(fridges)}
+        self.relay_faults = RelayFaults(settings.fault, self._plugs, self._open_relay)
         self._noise = stream(seed, "noise")
         self.sensors = fridge_sensors(fridges, settings.sensors, self._noise)
         self.courses = CourseTable(fridges)
@@ -73,7 +75,14 @@ class Lab:
             return _rounded(self._power_w(name), sensors.power_step_w)
         return None
 
+    def is_powered(self, plug: str) -> bool:
+        return self.fridges[self._plugs[plug]].powered
+
     def switch(self, name: str, on: bool) -> None:
+        if on and not self.is_powered(name):
+            if self.relay_faults.is_stuck(name):
+                return
+            self.relay_faults.note_closing(name)
         fridge, time_s = self._plugs[name], self.catch_up()
         self.fridges[fridge].switch(time_s, on)
         self.courses.renew(fridge, time_s)
@@ -82,10 +91,15 @@ class Lab:
         self._advance()
         self._set_points_w[name] = power_w
 
+    def _open_relay(self, plug: str) -> bool:
+        was_closed = self.is_powered(plug)
+        self.switch(plug, False)
+        return was_closed
+
     def _measure_fridge(self, name: str, quantity: Quantity) -> float | None:
         time_s = self.catch_up()
         if quantity is Quantity.RELAY and name in self._plugs:
-            return float(self.fridges[self._plugs[name]].powered)
+            return float(self.is_powered(name))
         if not (sensor := self.sensors[name].get(quantity)):
             return None
         value = self.fridges[sensor.fridge].course(time_s).read(quantity, time_s) + sensor.offset

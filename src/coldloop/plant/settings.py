@@ -209,10 +209,14 @@ class LinkSettings(Settings):
 class Fault(Settings):
     """A fault of simulated devices, to rehearse."""
 
-    kind: Literal["silent", "deaf", "frozen", "garbage"]
+    kind: Literal["silent", "deaf", "frozen", "garbage", "trip", "opens", "stuck-off"]
     """A `silent` device neither sends nor receives, and a `deaf` one takes no command.
 
     A `frozen` one repeats its last value, and `garbage` gives wrong values.
+
+    The last three are for plugs, also those of [lab.wire]. A plug with a `trip` opens and reports
+    an overload, and does so again 1 s after each closing. One that `opens` does the same and gives
+    no cause. One that is `stuck-off` opens and ignores ON. None closes by itself afterwards.
     """
     devices: str
     """A name or a pattern, such as "meter" or "*.plug"."""
@@ -220,6 +224,10 @@ class Fault(Settings):
     """Counted from the end of the observation, like the script."""
     for_s: Positive
     """How long it lasts."""
+
+    @property
+    def opens_relay(self) -> bool:
+        return self.kind in ("trip", "opens", "stuck-off")
 
 
 class Emulated(Settings):

@@ -1,8 +1,11 @@
 """Writing a run record as the run goes."""
 
 import json
+import math
+import shutil
 import sqlite3
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain
@@ -36,6 +39,12 @@ class Recorder:
         self.path = run_dir / RECORD_FILE
         self.failure: str | None = None
         self.waiting = 0
+        self.rows = 0
+        """How many have been added in all."""
+        self.free_bytes = math.inf
+        """The room on the disk after the last write."""
+        self.writing_since_s = math.inf
+        """The monotonic time at which the write that is under way began."""
         self._batch: Batch = defaultdict(list)
         self._writing = threading.Lock()
         try:
@@ -59,6 +68,7 @@ class Recorder:
         elif not self.failure:
             self._batch[table] += rows
             self.waiting += len(rows)
+            self.rows += len(rows)
 
     def set_meta(self, key: str, value: object) -> None:
         """Keep `value` as JSON under `key`, in place of any earlier value."""
@@ -71,13 +81,16 @@ class Recorder:
 
     def write(self, batch: Batch) -> None:
         """Write a `batch` from `take` in one transaction."""
+        self.writing_since_s = time.monotonic()
         try:
             with self._writing, self._file:
                 for table, rows in batch.items():
                     if rows and not self.failure:
                         self._insert(table, rows)
-        except (sqlite3.Error, UnicodeError) as error:
+            self.free_bytes = shutil.disk_usage(self.path.parent).free
+        except (sqlite3.Error, UnicodeError, OSError) as error:
             self.failure = f"cannot write {self.path}: {error}"
+        self.writing_since_s = math.inf
 
     def _insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
         """Many rows to a statement, which is much faster than one statement for each."""

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
 from importlib.resources import files
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from coldloop.notebook import html_table, html_top
 from coldloop.reports.cells import shortened
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = COLOURS = (
@@ -79,17 +79,16 @@ class Page:
         """A caveat that the reader must not miss."""
         self._blocks.append(f'<p class="note">{escape(text)}</p>')
 
+    def alarm(self, text: str) -> None:
+        self._blocks.append(f'<p class="note alarm">{escape(text)}</p>')
+
     def headline(self, figures: Iterable[tuple[str, str]]) -> None:
         """The few results that matter most, as pairs of label and value."""
         cards = (f"<div><dt>{escape(k)}</dt><dd>{escape(v)}</dd></div>" for k, v in figures)
         self._blocks.append(f"<dl>{''.join(cards)}</dl>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        head = "".join(f"<th>{escape(name)}</th>" for name in header)
-        body = "".join(
-            f"<tr>{''.join(f'<td>{escape(str(cell))}</td>' for cell in row)}</tr>" for row in rows
-        )
-        self._blocks.append(f'<div class="table"><table><tr>{head}</tr>{body}</table></div>')
+        self._blocks.append(f'<div class="table">{html_table(header, rows)}</div>')
 
     def long_table(
         self, header: Sequence[str], rows: Iterable[Sequence[object]], whole: str
@@ -101,10 +100,7 @@ class Page:
             rows: All the rows. Those that are not shown are only counted.
             whole: A clause that tells the reader where to find them all.
         """
-        rows = iter(rows)
-        self.table(header, islice(rows, _MOST_ROWS))
-        if more := sum(1 for _ in rows):
-            self.paragraph(f"The first {_MOST_ROWS} of {_MOST_ROWS + more}; {whole}.")
+        self._blocks.append(f'<div class="table">{html_top(header, rows, _MOST_ROWS, whole)}</div>')
 
     def listing(self, title: str, text: str) -> None:
         """Verbatim `text`, folded away under `title`."""

@@ -59,14 +59,23 @@ def check_lab(config: TrialConfig, site: Site) -> None:
             raise InputError(
                 f"grid.nominal_hz: the log is of a {usual_hz:.0f} Hz grid; set that value"
             )
-    simulated = (device.name for device in site.devices if device.address == SIMULATED)
-    names = [name for name in simulated if name not in site.wired]
+    _check_faults(config, site)
+
+
+def _check_faults(config: TrialConfig, site: Site) -> None:
+    simulated = [device for device in site.devices if device.address == SIMULATED]
     for number, fault in enumerate(config.lab.fault, 1):
+        if fault.opens_relay:
+            what = "plug"
+            names = [device.name for device in simulated if device.role is Role.PLUG]
+        else:
+            what = "device outside [lab.wire]"
+            names = [device.name for device in simulated if device.name not in site.wired]
         if not any(fnmatchcase(name, fault.devices) for name in names):
             remedy = suggest(fault.devices, names[:60]) if names else "there is none"
             raise InputError(
-                f"lab.fault.{number}.devices: {fault.devices!r} matches no simulated device "
-                f"outside [lab.wire]; {remedy}"
+                f"lab.fault.{number}.devices: {fault.devices!r} matches no simulated {what}; "
+                f"{remedy}"
             )
 
 

@@ -17,10 +17,12 @@ def make_emulators(site: Site, clock: Clock, folder: Path) -> list[Emulator]:
         if how := site.wired.get(device.name):
             entry = EmulatedDevice(device.name, device.role, how.profile, device.period_s)
             groups.setdefault(how.scheme, []).append(entry)
-    return [
-        plugins.load("emulators", scheme)(scheme, group, site.lab, clock, folder)
-        for scheme, group in groups.items()
-    ]
+    emulators = []
+    for scheme, group in groups.items():
+        emulator = plugins.load("emulators", scheme)(scheme, group, site.lab, clock, folder)
+        site.lab.relay_faults.listeners |= dict.fromkeys(emulator.devices, emulator.relay_opened)
+        emulators.append(emulator)
+    return emulators
 
 
 @contextlib.asynccontextmanager

@@ -10,13 +10,14 @@ from collections.abc import Callable, Sequence
 from coldloop.bench.links import Links
 from coldloop.bench.operator import Operator, Status
 from coldloop.control.controller import Cycle, Phase, TrialController
-from coldloop.control.site import DUMP_LOAD, METER, still_drawing
+from coldloop.control.site import CONFIRMED, DUMP_LOAD, METER, still_drawing
 from coldloop.control.snapshot import Snapshot
 from coldloop.devices import Clock, Device, Quantity, Reading
 from coldloop.plant.driver import SimulatedDriver
 from coldloop.records.recorder import Recorder
 from coldloop.site.build import Site
 from coldloop.site.config import TrialConfig
+from coldloop.trial.alarms import Annunciator, DiskWatch
 from coldloop.trial.audit_limits import AuditLimits
 from coldloop.trial.dispatch import Dispatcher
 from coldloop.trial.inbox import PAUSED_S, Inbox
@@ -27,6 +28,8 @@ from coldloop.trial.waiting import Causes, unexplained_by_name
 _SHORTEST_RELEASE_S = 20.0
 """In real time, however fast an emulated bench runs. A Zigbee driver confirms an ON only when no
 earlier frame can still arrive, which can take 12 s."""
+_WATCH_AFTER_ON_S = 15.0
+"""Some plugs open again a few seconds after an ON, so a run ends no sooner after its last."""
 _GIVE_UP_S = 3600.0
 """Nobody can mend a simulated device, so a virtual trial gives up waiting for one."""
 _VIRTUAL_BATCH_ROWS = 20_000
@@ -59,6 +62,10 @@ class ControlLoop:
         self._unarmed = set() if arm else self._real
         self._loads = Loads(config, site, controller, self.script)
         self._inbox = Inbox()
+        self._annunciator = Annunciator(self.event)
+        self._may_open = self._real | set(site.wired) | set(site.lab.relay_faults.faults)
+        """The devices whose relays may open by themselves."""
+        self._watch_until_s = -math.inf
         self._events: list[tuple[str, str]] = []
         self._said: dict[str, str] = {}
         self._waited_for, self._next_cause_s = "", -math.inf
@@ -83,6 +90,7 @@ class ControlLoop:
             unarmed=self._unarmed,
         )
         self._causes = Causes(self.controller, links, self._dispatcher, began_s=clock.now())
+        self._disk = DiskWatch(self.recorder, clock.now(), self.event)
         self._due_s, self._inbox.speed = clock.now(), clock.speed
         drivers = links.driver_of.values()
         self._simulated = next((one for one in drivers if isinstance(one, SimulatedDriver)), None)
@@ -90,6 +98,8 @@ class ControlLoop:
     def publish(self, reading: Reading) -> None:
         reading = self._inbox.add(reading, self._due_s)
         self._causes.hear(reading)
+        if reading.note == CONFIRMED and reading.value and reading.device in self._may_open:
+            self._watch_until_s = reading.time_s + _WATCH_AFTER_ON_S
         if reading.quantity is Quantity.POWER and reading.value is not None:
             self._dispatcher.heard(reading.device)
 
@@ -142,7 +152,8 @@ class ControlLoop:
                 for watch in self.operator.watchers:
                     with contextlib.suppress(Exception):  # a closed terminal must not stop this
                         watch(status)
-                if (not guard.leases and self._dump_load_is_off()) or clock.now() > deadline_s:
+                is_released = not guard.leases and self._dump_load_is_off()
+                if (is_released or clock.now() > deadline_s) and self.time_s > self._watch_until_s:
                     break
                 await self._wait()
         except Exception:
@@ -160,7 +171,7 @@ class ControlLoop:
             self.event("warning", "the dump load did not confirm 0 W; check it")
             if DUMP_LOAD in self._real:
                 self.failure = "the dump load did not confirm 0 W and may still be on"
-        return [self._site.fridges[fridge].name for fridge in guard.leases]
+        return [self._site.fridges[fridge].name for fridge in guard.without_power()]
 
     async def _wait(self) -> None:
         await self._clock.sleep(max(self._due_s - self._clock.now(), 0))
@@ -196,6 +207,9 @@ class ControlLoop:
         if phase is not Phase.OBSERVE:  # until then, a first doubt may still be dispelled
             for warning in self.controller.new_warnings():
                 self.event("warning", warning)
+        alarms = self.controller.guard.alarms()
+        alarms += self._disk.alarms(time_s, self.script.latest_end_s())
+        self._annunciator.update(alarms)
         events, self._events = self._events, []
         return Status(
             run_dir=self.recorder.path.parent,
@@ -210,6 +224,7 @@ class ControlLoop:
             devices=self._devices,
             speed=None if self._virtual else self._clock.speed,
             late_s=late_s,
+            alarms=alarms,
         )
 
     def _explain_wait(self, snapshot: Snapshot) -> str:
@@ -270,6 +285,7 @@ class ControlLoop:
         if before is Phase.OBSERVE and script.phase is not before:
             lab.script_start_s = script.start_s
             self.recorder.set_meta("script_start_s", script.start_s)
+            lab.relay_faults.start(self._clock, script.start_s)
             if self._config.script.island:
                 lab.open_breaker()
                 if METER in self._real and not self._config.bench.emulated:

@@ -62,6 +62,11 @@ class Script:
         """How long the observation has lasted beyond its limit, for want of a device."""
         return time_s - self._latest_s if self.phase is Phase.OBSERVE else 0.0
 
+    def latest_end_s(self) -> float:
+        """The lab time by which the trial ends, unless it must wait for a device."""
+        start_s = self.start_s if math.isfinite(self.start_s) else self._latest_s + _CONNECT_S
+        return min(start_s + self._control_end_s, self.released_s) + self._settings.settle_s
+
     def dump_load_w(self, time_s: float) -> float:
         settings = self._settings
         disturbed_s = time_s - self.start_s - settings.disturb_at_s
@@ -113,8 +118,11 @@ class Script:
         else:
             self.waiting = not_ready or ""
         self._ready_since_s = math.inf if self.waiting else min(self._ready_since_s, next_s)
-        if next_s >= max(self._ready_since_s + _STEADY_S, self._connected_s):
+        begins_s = max(self._ready_since_s + _STEADY_S, self._connected_s)
+        if next_s >= begins_s:
             self.phase, self.start_s = Phase.ISLAND, next_s
+        elif not self.waiting:
+            self.waiting = "the links to settle: every device is ready, and the script starts soon"
 
     def _control(self, snapshot: Snapshot, next_s: float) -> None:
         settings = self._settings

@@ -63,8 +63,8 @@ def run(
 ) -> None:
     """Run a trial: simulated, on emulators or on a bench.
 
-    Ctrl-C releases every fridge and ends the trial. The exit status is 1 after a violation, or if
-    a plug did not confirm its release.
+    Ctrl-C releases every fridge and ends the trial. The exit status is 1 after a violation or an
+    alarm, or if a plug did not confirm its release.
 
     The flags from --quantity on say how to read --fridges, or --frequency if that is the only log.
 
@@ -121,7 +121,7 @@ def run(
     if as_json:
         print_json({"trials": [asdict(result) for result in results]})
     print_trials(results, quiet=as_json, report=report)
-    if any(result.violations or result.unreleased for result in results):
+    if any(result.has_failed for result in results):
         raise Exit(1)
 
 

@@ -1,7 +1,7 @@
 import { $, amount, clock, duration, label, rows, write } from "./dom.js";
 import { Listing } from "./listing.js";
 
-const STATES = ["running", "resting", "shedding", "shed", "restoring", "no data"];
+const STATES = ["alarm", "running", "resting", "shedding", "shed", "restoring", "no data"];
 const QUEUE_ROWS = 7;
 
 /** How far a fridge is below its service limit; Infinity if that is unknown. */

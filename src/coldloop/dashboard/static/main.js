@@ -50,6 +50,7 @@ function draw() {
   write($("#run"), trial.run);
   write($("#clock"), clock(trial.time_s));
   write($("#speed"), replay || trial.speed === 1 ? "" : trial.speed ? `${trial.speed}×` : "fast-forward");
+  say($("#alarms"), !frame.ending && trial.alarms.map((text) => `Alarm: ${text}`).join("\n"));
   const notice = trial.log.find(([at_s, kind]) => NOTICES.includes(kind) && at_s > trial.time_s - NOTICE_FOR_S);
   say($("#notice"), notice && `${clock(notice[0])} ${notice[1]}: ${notice[2]}`);
   drawSummary(trial);
@@ -80,7 +81,7 @@ function drawFreshness() {
   if (!frame) return;
   const [word, tone, text] = freshness();
   document.body.dataset.freshness = word;
-  document.title = `${word} · coldloop`;
+  document.title = `${frame.trial?.alarms.length ? "ALARM · " : ""}${word} · coldloop`;
   write($("#freshness"), word);
   $("#banner").className = tone;
   say($("#banner"), text);

@@ -7,7 +7,7 @@ from typing import Any
 
 from coldloop.metrics.delivery import GAUGES, ReserveResult
 from coldloop.metrics.steps import count_sheds, measure_steps
-from coldloop.metrics.trial import TrialResult, measure, why_no_restore_time
+from coldloop.metrics.trial import TrialResult, alarm_sentences, measure, why_no_restore_time
 from coldloop.records.trial import RecordedTrial
 from coldloop.reports.cells import shown
 from coldloop.reports.event import show_event
@@ -37,6 +37,8 @@ def write_trial_report(run_dir: str | Path, path: Path | None = None) -> Path:
     )
     # Control that goes on sheds for as long as it lasts, which makes no steps to tell apart.
     steps = measure_steps(run) if result.needed_restoring and run.script.until_restored else []
+    for sentence in alarm_sentences([result]):
+        page.alarm(sentence)
     page.headline(_headline(run, result))
     if result.needed_restoring is False and not result.reserve:
         page.paragraph(NOTHING_TO_RESTORE_SENTENCE)
@@ -125,6 +127,18 @@ def _tables(page: Page, run: RecordedTrial, result: TrialResult) -> None:
         for time_s, *rest in rows:
             yield [f"{time_s - start_s:.0f} s", *rest]
 
+    if result.alarms:
+        page.heading("Alarms")
+        alarms = (
+            (
+                alarm.time_s,
+                "never" if alarm.ended_s is None else f"{alarm.ended_s - start_s:.0f} s",
+                alarm.subject,
+                f"{alarm.cause}. {alarm.remedy}",
+            )
+            for alarm in result.alarms
+        )
+        page.long_table(["Raised", "Ended", "About", "Cause and remedy"], timed(alarms), _WHOLE)
     if result.violations:
         page.heading("Violations")
         page.long_table(["Time", "Fridge", "Kind", "Detail"], timed(result.violations), _WHOLE)

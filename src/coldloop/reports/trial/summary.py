@@ -31,6 +31,6 @@ def caveats(result: TrialResult) -> list[str]:
     if result.unreleased:
         notes.append(
             f"No confirmation that these have power again: {', '.join(result.unreleased)}. "
-            "A plug with a timer comes back by itself. Check them, and run `coldloop release`."
+            "A plug with a timer ends a shed by itself. Check them, and run `coldloop release`."
         )
     return notes
