@@ -8,10 +8,12 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from coldloop.devices import Address
 from coldloop.errors import InputError
+from coldloop.settings import Positive
 from coldloop_drivers.profiles import Options, read_options
 
 TCP, RTU, RTU_OVER_TCP = "modbus", "modbus-rtu", "modbus-rtu-tcp"
 MAX_RTU_UNIT = 247
+LONGEST_TIMEOUT_S = 5
 _DEFAULT_PORTS = {TCP: 502, RTU_OVER_TCP: 4196}
 _BITS_PER_BYTE = 11
 _FRAME_GAP_BYTES = 3.5
@@ -33,7 +35,7 @@ class LinkOptions(Options):
 
 class DeviceOptions(LinkOptions):
     unit: Annotated[int, Field(ge=0, le=255)] = 1
-    timeout_s: Annotated[float, Field(ge=0.01, le=5)] = 1.0
+    timeout_s: Annotated[float, Field(ge=0.01, le=LONGEST_TIMEOUT_S)] = 1.0
     """How long the device may take to reply, in real time, on top of the time on the wire."""
     channel: Annotated[int, Field(ge=1)] = 1
     """A relay's number as printed on its board."""
@@ -48,6 +50,8 @@ class DeviceOptions(LinkOptions):
     transformer ratio."""
     instance: Annotated[int, Field(ge=1)] | None = None
     """Which one to use, where a unit has several of the profile's SunSpec model."""
+    watchdog_s: Positive | None = None
+    """Overrides the profile's: how long a load keeps a set-point that is not written again."""
 
     @field_validator("power_scale")
     @classmethod

@@ -14,7 +14,7 @@ import math
 from dataclasses import dataclass, field
 
 from coldloop.errors import DeviceError
-from coldloop_drivers.modbus.address import ModbusLink
+from coldloop_drivers.modbus.address import LONGEST_TIMEOUT_S, ModbusLink
 from coldloop_drivers.modbus.connection import ModbusConnection
 from coldloop_drivers.modbus.errors import AmbiguousReply, HungUp, NoReply, Refused
 from coldloop_drivers.modbus.frames import NO_PATH, NO_TARGET, RTU_OVERHEAD, ModbusFrame, Request
@@ -25,6 +25,9 @@ _LONGEST_NOISE_S = 1.0
 """How long a request waits for a line that never falls silent."""
 _WAKING_S = 3.0
 """A connection this young is not given up for unanswered reads: some devices start out deaf."""
+_LISTENING_SHARE = 0.5
+"""Of its time-out, for which the line stays free after a unit has missed its first request. The
+next request would collide with a reply that is only a little late, and hide the cause."""
 _GATEWAY_FAILURES = {
     NO_PATH: "the gateway has no path to unit {}",
     NO_TARGET: "unit {} does not answer the gateway",
@@ -48,6 +51,8 @@ class ModbusUnit:
     has_answered: bool = False
     silence: str | None = None
     """Why its latest request failed, if the unit did not answer it."""
+    late_reply_s: float | None = None
+    """How long its latest reply took, if that came after the time-out."""
     first_silent_s: float = 0.0
     last_silent_s: float = 0.0
 
@@ -56,6 +61,16 @@ class ModbusUnit:
         if self.silence is None:
             return -math.inf
         return self.last_silent_s + min(self.last_silent_s - self.first_silent_s, longest_s)
+
+    def advice_on_late_reply(self) -> str:
+        """The end of an error message, if its latest reply was late."""
+        if self.late_reply_s is None:
+            return ""
+        seen = f"; a reply came after {self.late_reply_s:.2f} s"
+        if self.late_reply_s >= LONGEST_TIMEOUT_S:
+            return f"{seen}, and timeout_s cannot be above {LONGEST_TIMEOUT_S}; use a faster link"
+        timeout_s = min(math.ceil(1.5 * self.late_reply_s), LONGEST_TIMEOUT_S)
+        return f"{seen}, so set timeout_s={timeout_s} in its address"
 
     def note_silence(self, why: str) -> None:
         if self.silence is None:
@@ -175,12 +190,14 @@ class Bus:
         self._free_s = now_s() + self.link.silence_s
         transaction.duration_s = self._free_s - sent.time_s
         if pdu is None:
+            if self.link.is_rtu and not unit.has_answered and unit.silence is None:
+                self._free_s += _LISTENING_SHARE * transaction.timeout_s
             self._reset_if_stuck(request)
             pdu = self._judge_time_out(transaction)
         else:
-            self._time_outs_in_a_row = 0
+            self._time_outs_in_a_row, unit.late_reply_s = 0, None
         if request.is_refused_by(pdu) and (failure := _GATEWAY_FAILURES.get(pdu[1])):
-            raise self._silence(unit, failure.format(unit.number))
+            raise _silence(unit, failure.format(unit.number) + self._advice_on_settings(unit))
         unit.has_answered, unit.silence = True, None
         if request.is_refused_by(pdu):
             raise Refused(unit.number, request, pdu[1])
@@ -211,26 +228,30 @@ class Bus:
             if sender is unit and sent.fits(reply) and now_s() < deadline_s:
                 self._replies.append((reply, booked))
                 self._changed.set()
+                return
+        if booked:
+            sender.late_reply_s = now_s() - booked.time_s
 
     def _judge_time_out(self, transaction: Transaction) -> bytes:
         """Raise NoReply, unless a refusal came. That holds no data, so it may be believed."""
-        unit = transaction.unit
+        unit, advice = transaction.unit, transaction.unit.advice_on_late_reply()
         if not self._replies:
+            if not advice and not unit.has_answered:
+                advice = f"{self._advice_on_settings(unit)}; if it is only slow, raise timeout_s"
             why = f"no valid reply from unit {unit.number} in {transaction.timeout_s:g} s"
-            raise self._silence(unit, why)
+            raise _silence(unit, why + advice)
         reply, booked = self._replies[-1]
         if not transaction.request.is_refused_by(reply.pdu):
             unit.silence = None
-            raise AmbiguousReply(f"unit {unit.number} may have answered an earlier request")
+            raise AmbiguousReply(f"unit {unit.number} may have answered an earlier request{advice}")
         if booked is None:  # it looked like a copy of the reply before, but no other followed
             unit.ledger.book(reply)
         return reply.pdu
 
-    def _silence(self, unit: ModbusUnit, why: str) -> NoReply:
-        if not unit.has_answered:
-            why += f"; it has never answered, so check {self.link.settings_to_check(unit.number)}"
-        unit.note_silence(why)
-        return NoReply(why)
+    def _advice_on_settings(self, unit: ModbusUnit) -> str:
+        if unit.has_answered:
+            return ""
+        return f"; it has never answered, so check {self.link.settings_to_check(unit.number)}"
 
     def _reset_if_stuck(self, request: Request) -> None:
         """After a time-out, reset a TCP connection that may be dead or may still hold a write."""
@@ -238,6 +259,11 @@ class Bus:
         seems_dead = self._time_outs_in_a_row > 1 and now_s() - self._opened_s > _WAKING_S
         if not self.link.is_serial and (seems_dead or not request.is_read):
             self._connection.close()
+
+
+def _silence(unit: ModbusUnit, why: str) -> NoReply:
+    unit.note_silence(why)
+    return NoReply(why)
 
 
 def _finish(transaction: Transaction, outcome: bytes | DeviceError) -> None:

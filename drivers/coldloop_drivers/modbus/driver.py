@@ -17,8 +17,6 @@ from coldloop_drivers.modbus.states import read_states
 
 _GRID_METER = "meter"
 """The name that the controller gives it. A fridge's power meter is called FRIDGE.meter."""
-_SERVER_ITSELF = (0, 255)
-"""On Modbus TCP, both unit numbers mean the server and not a unit behind it."""
 _LONGEST_RETRY_S = 1.0
 """Before a failed poll is tried again, in real time, however long the device's period."""
 
@@ -35,6 +33,9 @@ class ModbusDriver(Driver):
         self._bus = Bus(read_link(device.address for device in devices))
         self._states: dict[str, dict[Quantity, StateSource]] = {}
         self._nodes = {device.name: self._node(device) for device in devices}
+        self._channels = {
+            name: node for name, node in self._nodes.items() if isinstance(node, RelayChannel)
+        }
         self._line_load = LineLoad([one for one in devices if self.quantities(one.name)])
         self._refuse_shared_relays()
 
@@ -49,13 +50,8 @@ class ModbusDriver(Driver):
 
     def _refuse_shared_relays(self) -> None:
         owners: dict[tuple[int, int], str] = {}
-        for name, node in self._nodes.items():
-            if not isinstance(node, RelayChannel):
-                continue
-            unit = read_device_options(self.devices[name].address).unit
-            if unit in _SERVER_ITSELF:
-                unit = _SERVER_ITSELF[0]
-            if (owner := owners.setdefault((unit, node.coil), name)) != name:
+        for name, channel in self._channels.items():
+            if (owner := owners.setdefault((channel.unit, channel.coil), name)) != name:
                 raise InputError(f"{owner} and {name} are the same relay; give each its channel=N")
 
     async def run(self) -> None:
@@ -101,8 +97,7 @@ class ModbusDriver(Driver):
         return self._nodes[name].quantities.union(self._states[name])
 
     def has_timer(self, name: str) -> bool:
-        node = self._nodes[name]
-        return isinstance(node, RelayChannel) and node.has_timer
+        return name in self._channels and self._channels[name].has_timer
 
     def resolution(self, name: str, quantity: Quantity) -> float | None:
         node = self._nodes[name]
@@ -116,18 +111,28 @@ class ModbusDriver(Driver):
 
     async def switch_off(self, name: str, lease_s: float) -> None:
         await self._channel(name).switch_off(lease_s)
-        self.report(name, Quantity.RELAY, 0.0)
+        self._report_board(name)
 
     async def switch_on(self, name: str) -> None:
         await self._channel(name).switch_on()
-        self.report(name, Quantity.RELAY, 1.0)
+        self._report_board(name)
+
+    def _report_board(self, name: str) -> None:
+        """Report a relay that was just switched, and any other of its board that has moved.
+
+        An interlock then shows at once, and not only at the next poll.
+        """
+        switched = self._channels[name]
+        for other, channel in self._channels.items():
+            if channel is switched or channel.learn_from(switched):
+                self.report(other, Quantity.RELAY, float(bool(channel.was_on)))
 
     async def set_power(self, name: str, power_w: float) -> None:
         if not isinstance(node := self._nodes[name], RegisterDevice):
             raise DeviceError(f"{name} takes no set-point")
-        await node.set_power(power_w)
+        await node.set_power(power_w, self.clock.now())
 
     def _channel(self, name: str) -> RelayChannel:
-        if not isinstance(node := self._nodes[name], RelayChannel):
+        if name not in self._channels:
             raise DeviceError(f"{name} cannot be switched")
-        return node
+        return self._channels[name]

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -44,6 +45,8 @@ class Faults:
     """Real time from a write's arrival until it takes effect. It is confirmed at once."""
     keeps_timers: bool = False
     """A relay's timer runs on after a plain write to its coil."""
+    swaps_coil_bytes: bool = False
+    """A relay board sends the bytes of its coils in the other order than its profile says."""
     voltage_v: float | None = 230.0
     """What it measures from line to neutral."""
     delay_s: float = 0.0
@@ -58,6 +61,8 @@ class Faults:
     """The code with which it refuses them. With None it does not answer them."""
     holes: set[int] = field(default_factory=set)
     """It refuses reads that touch these addresses."""
+    miscounts_exceptions: bool = False
+    """On Modbus TCP, the length field of its exception replies says 4, not 3."""
     tamper: Callable[[bytes], bytes] | None = None
     """Rewrites each reply frame on its way out."""
 
@@ -69,6 +74,8 @@ class _Refusal(Exception):
 class EmulatedUnit:
     def __init__(self) -> None:
         self.faults = Faults()
+        self.set_point_read_s = -math.inf
+        """When its set-point was last read, in lab time."""
         self.states: list[tuple[StateSource, Callable[[], float | None]]] = []
         """Where it shows each state of a fridge, and what measures that state."""
         self._timers: dict[int, asyncio.TimerHandle] = {}
@@ -173,7 +180,8 @@ class EmulatedBoard(EmulatedUnit):
             for bit, plug in enumerate(plugs)
             if self._backing.measure(plug, Quantity.RELAY) == 0
         )
-        return bits.to_bytes(request.reply_head[1], "little")
+        is_swapped = self._relay.swap_bytes != self.faults.swaps_coil_bytes
+        return bits.to_bytes(request.reply_head[1], "big" if is_swapped else "little")
 
     def _accept_write(self, request: Request) -> Callable[[], None]:
         _require(request.function == frames.WRITE_COIL, frames.ILLEGAL_FUNCTION)
@@ -278,6 +286,9 @@ class EmulatedRegisters(EmulatedUnit):
             if register in here and self._place(register).start in span and not self.faults.frozen:
                 value = self._backing.measure(self._name, quantity)
                 self._store(register, value, range(_FINEST_EXPONENT, MAX_EXPONENT))
+        set_point = self._profile.set_point
+        if set_point and set_point in here and self._place(set_point).start in span:
+            self.set_point_read_s = self._clock.now()
         if voltage := self._profile.voltage:
             self._store(voltage, self.faults.voltage_v, range(_FINEST_EXPONENT, MAX_EXPONENT))
         return pack_words([table[address] for address in span])
@@ -295,7 +306,7 @@ class EmulatedRegisters(EmulatedUnit):
     def _write(self, set_point: Register, written: dict[int, int]) -> None:
         self._tables[frames.READ_HOLDING] |= written
         timer = self._profile.revert_timer
-        duration_s = self._load(timer) if timer else None
+        duration_s = (self._load(timer) if timer else None) or self._profile.watchdog_s
         revert = self._clock.call_later(duration_s, self._revert, set_point) if duration_s else None
         self._set_timer(0, revert)
         self._follow(set_point)

@@ -18,7 +18,14 @@ from coldloop_drivers.modbus.emulated_units import (
     EmulatedUnit,
     Faults,
 )
-from coldloop_drivers.modbus.frames import RTU_OVERHEAD, ModbusFrame, cut_rtu, cut_tcp, request_size
+from coldloop_drivers.modbus.frames import (
+    REFUSAL,
+    RTU_OVERHEAD,
+    ModbusFrame,
+    cut_rtu,
+    cut_tcp,
+    request_size,
+)
 from coldloop_drivers.modbus.profile import read_profile
 from coldloop_drivers.serial_line import SerialLine
 
@@ -64,6 +71,11 @@ class ModbusEmulator(Emulator):
     def collisions(self) -> int:
         """How many times two frames have overlapped on the line."""
         return self._line.collisions if self._line else 0
+
+    @property
+    def set_point_read_s(self) -> float:
+        """When a client last read a set-point back, in lab time, as a controller keeps doing."""
+        return max((unit.set_point_read_s for unit in self._units.values()), default=-math.inf)
 
     @contextlib.asynccontextmanager
     async def serve(self) -> AsyncIterator[dict[str, Address]]:
@@ -184,6 +196,8 @@ class ModbusEmulator(Emulator):
         if (pdu := unit.answer(request.pdu)) is None:
             return
         reply, due_s = request._replace(pdu=pdu).encode(self._is_rtu), end_s + unit.faults.delay_s
+        if unit.faults.miscounts_exceptions and not self._is_rtu and pdu[0] & REFUSAL:
+            reply = reply[:5] + b"\x04" + reply[6:]
         if unit.faults.tamper:
             reply = unit.faults.tamper(reply)
         if self._line:

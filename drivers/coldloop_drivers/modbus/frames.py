@@ -20,6 +20,7 @@ MAX_READ = 125
 RTU_OVERHEAD = 3
 
 _MAX_PDU = 253
+_REFUSAL_SIZE = 2
 _TCP_HEADER = struct.Struct(">HHHB")
 _RTU, _SOCKET = FramerRTU(DecodePDU(False)), FramerSocket(DecodePDU(False))
 
@@ -74,7 +75,7 @@ class Request(NamedTuple):
         return len(pdu) == self.reply_size and pdu.startswith(head)
 
     def is_refused_by(self, pdu: bytes) -> bool:
-        return len(pdu) == 2 and pdu[0] == self.function | REFUSAL
+        return len(pdu) == _REFUSAL_SIZE and pdu[0] == self.function | REFUSAL
 
 
 def pack_words(words: Sequence[int]) -> bytes:
@@ -95,7 +96,7 @@ def reply_size(head: bytes) -> int | None:
         return 2 + head[1]
     if head[0] in WRITES:
         return 5
-    return 2 if head[0] ^ REFUSAL in READS + WRITES else None
+    return _REFUSAL_SIZE if head[0] ^ REFUSAL in READS + WRITES else None
 
 
 def request_size(head: bytes) -> int:
@@ -131,9 +132,12 @@ def cut_tcp(buffer: bytearray) -> list[ModbusFrame]:
         transaction, protocol, length, unit = _TCP_HEADER.unpack_from(buffer)
         if protocol != 0 or not 2 <= length <= 1 + _MAX_PDU:
             raise DeviceError("what came is not Modbus TCP; a gateway may need modbus-rtu-tcp://")
-        end = _TCP_HEADER.size - 1 + length
+        end = stated_end = _TCP_HEADER.size - 1 + length
+        if len(buffer) > _TCP_HEADER.size and buffer[_TCP_HEADER.size] & REFUSAL:
+            end = _TCP_HEADER.size + _REFUSAL_SIZE  # some devices state a wrong length for these
         if len(buffer) < end:
             break
         frames.append(ModbusFrame(unit, transaction, bytes(buffer[_TCP_HEADER.size : end])))
-        del buffer[:end]
+        is_padded = end < stated_end == len(buffer)
+        del buffer[: stated_end if is_padded else end]
     return frames

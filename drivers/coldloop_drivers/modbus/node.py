@@ -2,17 +2,15 @@
 
 import contextlib
 import math
-from collections.abc import Iterable
-from functools import partial
 
 from coldloop.devices import Device, Quantity, Role
 from coldloop.errors import DeviceError
 from coldloop_drivers.modbus.address import DeviceOptions
 from coldloop_drivers.modbus.bus import now_s
-from coldloop_drivers.modbus.client import Client, shows_in_time
-from coldloop_drivers.modbus.errors import Refused
-from coldloop_drivers.modbus.profile import ModbusProfile, Register
+from coldloop_drivers.modbus.client import Client
+from coldloop_drivers.modbus.profile import ModbusProfile
 from coldloop_drivers.modbus.registers import Content, Registers
+from coldloop_drivers.modbus.set_point import SetPoint
 from coldloop_drivers.modbus.sunspec import WrongModels
 from coldloop_drivers.plausibility import MAINS_V, MAX_STANDBY_OFFSET_W, doubt_voltage
 
@@ -31,11 +29,13 @@ class RegisterDevice:
         self, client: Client, device: Device, options: DeviceOptions, profile: ModbusProfile
     ) -> None:
         self.client = client
-        self._profile, self._power_scale = profile, options.power_scale
+        self._power_scale = options.power_scale
         self._measured = profile.measured(device.role)
         self.quantities = frozenset(self._measured)
-        self._set_point = profile.set_point if device.role is Role.LOAD else None
         self._registers = Registers(client, options, profile)
+        self._set_point = None
+        if device.role is Role.LOAD and profile.set_point:
+            self._set_point = SetPoint(self._registers, profile.set_point, options, profile)
         checks_voltage = options.check_voltage
         if checks_voltage is None:  # behind transformers, the voltage can be anything
             checks_voltage = abs(options.power_scale) == 1
@@ -65,78 +65,17 @@ class RegisterDevice:
             await self.measure()
         except WrongModels as error:
             return [str(error)]
-        if self._set_point and (why := await self._why_it_takes_no_set_point(self._set_point)):
+        if self._set_point and (why := await self._set_point.obstacle()):
             return [f"it cannot take a set-point: {why}"]
         return []
 
-    async def set_power(self, power_w: float) -> None:
-        set_point = self._set_point
-        if not set_point:
+    async def set_power(self, power_w: float, time_s: float) -> None:
+        """`time_s` is the lab time, in which a watchdog runs."""
+        if not self._set_point:
             raise DeviceError("it takes no set-point")
-        low, high = set_point.range or (-math.inf, math.inf)
-        if not low <= power_w <= high:
-            raise DeviceError(f"{power_w:g} W is outside its range, {low:g} to {high:g} W")
         # Switching a load off is part of a release, so it is tried even on a silent unit.
         with self.client.insisting() if power_w == 0 else contextlib.nullcontext():
-            await self._write_set_point(set_point, power_w / self._power_scale)
-
-    async def _write_set_point(self, set_point: Register, value: float) -> None:
-        profile = self._profile
-        wanted: dict[Register, float] = {
-            one: one.value for one in profile.constants if one is not profile.enable
-        }
-        wanted[set_point] = value
-        if profile.enable:
-            wanted[profile.enable] = profile.enable.value
-        if profile.constants or set_point.scale_factor is not None:
-            before = await self._read(wanted)
-        else:
-            before = {set_point: Content(set_point, self._registers.order)}
-        writes = {
-            register: before[register].words_for(value)
-            for register, value in wanted.items()
-            if register is set_point or not before[register].holds(value)
-        }
-        for register, words in writes.items():
-            reply = await self._registers.write(register, words)
-            # With no good reply, make sure of this write before the next, which depends on it.
-            is_written = partial(self._holds, {register: wanted[register]})
-            if isinstance(reply, DeviceError) and not await shows_in_time(is_written):
-                raise reply
-        if not await shows_in_time(partial(self._holds, wanted)):
-            after = await self._read(wanted)
-            for register, value in wanted.items():
-                if not after[register].holds(value):
-                    raise DeviceError(
-                        f"register {register.address} did not keep the value {value:g}"
-                    )
-
-    async def _holds(self, wanted: dict[Register, float]) -> bool:
-        contents = await self._read(wanted)
-        return all(contents[register].holds(value) for register, value in wanted.items())
-
-    async def _why_it_takes_no_set_point(self, set_point: Register) -> str | None:
-        try:
-            contents = await self._read([set_point, *self._profile.constants])
-        except (WrongModels, Refused) as error:
-            return str(error)
-        remedy = "choose another profile or another load"
-        for register, content in contents.items():
-            if register.models and content.words == register.no_value(content.order):
-                return f"register {register.address} of its model is not implemented; {remedy}"
-        try:
-            contents[set_point].words_for(0.0)
-        except DeviceError as error:
-            return f"{error}; {remedy}"
-        return None
-
-    async def _read(self, wanted: Iterable[Register]) -> dict[Register, Content]:
-        contents = {}
-        for register, content in (await self._registers.read(wanted)).items():
-            if isinstance(content, DeviceError):
-                raise content
-            contents[register] = content
-        return contents
+            await self._set_point.keep_at(power_w, time_s)
 
     def _scale(self, quantity: Quantity) -> float:
         return self._power_scale if quantity is Quantity.POWER else 1.0

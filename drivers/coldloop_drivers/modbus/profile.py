@@ -176,6 +176,8 @@ class Relay(Settings):
     timer_max_steps: Annotated[int, Field(ge=1, le=0x7FFF)] = 0x7FFF
     mode: Word | None = None
     """Channel 1's holding register that reads 0 while only commands can move the relay."""
+    swap_bytes: bool = False
+    """Whether the board sends the bytes of its coils in reverse order, highest channels first."""
 
     @model_validator(mode="after")
     def _coils_exist(self) -> Self:
@@ -205,6 +207,8 @@ class ModbusProfile(Profile):
     """Written before the set-point."""
     revert_timer: Constant | None = None
     """Seconds after which the device drops a set-point that was not repeated. Written first."""
+    watchdog_s: Positive | None = None
+    """The same time, for a device in which it is fixed or is set by other means."""
     enable: Constant | None = None
     """Written after the set-point, so that an old one never takes effect."""
     relay: Relay | None = None
@@ -231,6 +235,12 @@ class ModbusProfile(Profile):
     @property
     def constants(self) -> list[Constant]:
         return [one for one in (self.revert_timer, *self.setup, self.enable) if one]
+
+    @property
+    def keeps_set_point_s(self) -> float:
+        """How long the device keeps a set-point that is not written again."""
+        revert_s = self.revert_timer.value if self.revert_timer else None
+        return min(revert_s or math.inf, self.watchdog_s or math.inf)
 
     def measured(self, role: Role) -> dict[Quantity, Register]:
         return {q: register for q in _MEASURED.get(role, ()) if (register := getattr(self, q))}

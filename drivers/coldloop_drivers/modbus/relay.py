@@ -12,10 +12,12 @@ docs/modbus.md lists the risks that remain.
 """
 
 import asyncio
+import math
 
 from coldloop.devices import Device, Quantity
 from coldloop.errors import DeviceError, InputError
 from coldloop_drivers.modbus.address import DeviceOptions
+from coldloop_drivers.modbus.bus import now_s
 from coldloop_drivers.modbus.client import SETTLE_S, Client, shows_in_time
 from coldloop_drivers.modbus.frames import (
     COIL_OFF,
@@ -28,7 +30,10 @@ from coldloop_drivers.modbus.frames import (
 )
 from coldloop_drivers.modbus.profile import Relay
 
-_IGNORED = "the board echoed the command and ignored it; is it in linkage mode?"
+_IGNORED = "the board echoed the command and ignored it; is it in linkage mode, or the relay stuck?"
+_COILS_PER_BYTE = 8
+_SERVER_ITSELF = (0, 255)
+"""On Modbus TCP, both unit numbers mean the server and not a unit behind it."""
 
 
 class RelayChannel:
@@ -41,12 +46,29 @@ class RelayChannel:
             raise InputError(f"{device.address}: channel: should be 1 to {relay.channels}")
         self.client, self._relay, self._index = client, relay, options.channel - 1
         self.coil = relay.coil + self._index
+        self.unit = _SERVER_ITSELF[0] if options.unit in _SERVER_ITSELF else options.unit
         self._energised_is_on = options.contact == "no"
         self._timer = relay.timed_off if self._energised_is_on else relay.timed_on
         self.has_timer = self._timer is not None
-        self._was_on = False
-        """Whether the fridge had power when the coil was last read."""
+        self._coils = b""
+        """All of the board's coils, as they were last read."""
+        self._coils_before = b""
+        """The same, as the latest command began."""
+        self._read_s = -math.inf
         self._has_unconfirmed_off = False
+
+    @property
+    def was_on(self) -> bool | None:
+        """Whether the fridge had power when the coils were last read, if they have been."""
+        return self._shows_on(self._coils) if self._coils else None
+
+    def learn_from(self, other: "RelayChannel") -> bool:
+        """Take the coils as `other` has read them. Say whether they show that this relay moved."""
+        is_same_board = (other.unit, other._relay) == (self.unit, self._relay)
+        if not is_same_board or not self._coils or other._read_s < self._read_s:
+            return False
+        was_on, self._coils, self._read_s = self.was_on, other._coils, other._read_s
+        return self.was_on != was_on
 
     async def measure(self) -> dict[Quantity, float | DeviceError]:
         return {Quantity.RELAY: float(await self._is_on())}
@@ -69,8 +91,8 @@ class RelayChannel:
 
     async def switch_off(self, lease_s: float) -> None:
         request = self._off_request(lease_s)
-        is_renewal = self._has_unconfirmed_off or not self._was_on
-        self._has_unconfirmed_off = True
+        is_renewal = self._has_unconfirmed_off or not self.was_on
+        self._has_unconfirmed_off, self._coils_before = True, self._coils
         with self.client.insisting():
             reply = await self._write_off(request)
             await self._confirm(reply, on=False)
@@ -87,6 +109,7 @@ class RelayChannel:
             await self._switch_on()
 
     async def _switch_on(self) -> None:
+        self._coils_before = self._coils
         reply = await self.client.write(self._coil_request(on=True))
         if self._has_unconfirmed_off:  # the coil may read on only because that OFF has yet to show
             await asyncio.sleep(SETTLE_S)
@@ -112,7 +135,17 @@ class RelayChannel:
             return await self._is_on() == on
 
         if not await shows_in_time(has_moved):
-            raise reply if isinstance(reply, DeviceError) else DeviceError(_IGNORED)
+            raise reply if isinstance(reply, DeviceError) else DeviceError(self._why_not(on))
+
+    def _why_not(self, on: bool) -> str:
+        """Why the coil does not show a command that the board has accepted."""
+        if self._relay.channels <= _COILS_PER_BYTE or self._shows_on(self._coils[::-1]) != on:
+            return _IGNORED
+        other_value = "false" if self._relay.swap_bytes else "true"
+        remedy = f"set swap_bytes = {other_value} in its profile's [relay] table"
+        if self._coils_before and self._shows_on(self._coils_before[::-1]) != on:
+            return f"another channel's coil moved, so the bytes of its coils are swapped; {remedy}"
+        return f"{_IGNORED} If the relay did move, the bytes of its coils are swapped; {remedy}"
 
     def _off_request(self, lease_s: float) -> Request:
         if self._timer is None:
@@ -128,10 +161,13 @@ class RelayChannel:
         return Request(WRITE_COIL, self.coil, COIL_ON if on == self._energised_is_on else COIL_OFF)
 
     async def _is_on(self) -> bool:
-        coils = await self.client.read(READ_COILS, self._relay.coil, self._relay.channels)
-        is_energised = bool(int.from_bytes(coils, "little") >> self._index & 1)
-        self._was_on = is_energised == self._energised_is_on
-        return self._was_on
+        self._coils = await self.client.read(READ_COILS, self._relay.coil, self._relay.channels)
+        self._read_s = now_s()
+        return self._shows_on(self._coils)
+
+    def _shows_on(self, coils: bytes) -> bool:
+        bits = int.from_bytes(coils, "big" if self._relay.swap_bytes else "little")
+        return bool(bits >> self._index & 1) == self._energised_is_on
 
     async def _mode(self, first_register: int) -> int | None:
         """None for a board without inputs, which has no modes."""

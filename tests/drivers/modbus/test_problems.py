@@ -105,5 +105,5 @@ async def test_a_silent_device_cannot_be_judged(bench, name):
 async def test_a_serial_unit_that_never_answered_gets_the_settings_to_check(bench):
     faults = {"probe": {"silent": True}}
     async with bench("modbus-rtu", "timeout_s=0.05", faults=faults, probe="xy-md02") as rig:
-        for hint in ("baud rate (19200)", "parity (N)", "unit number (1)", "wiring"):
+        for hint in ("baud rate (19200)", "parity (N)", "unit number (1)", "wiring", "timeout_s"):
             assert hint in rig.readings[0].note
