@@ -7,6 +7,7 @@ from pydantic import ConfigDict
 
 from coldloop.devices import Address, Role
 from coldloop.errors import InputError, suggest
+from coldloop.masking import mask_secrets
 from coldloop.settings import Settings, check
 from coldloop.toml import read_toml
 
@@ -49,4 +50,11 @@ def load_profile(model: type[P], folder: Path, name: str, role: Role | None = No
 
 
 def read_options(model: type[Opt], address: Address) -> Opt:
-    return check(model, address.options, str(address))
+    text = str(address)
+    if mask_secrets(text) != text and address.options.keys() - model.model_fields.keys():
+        # The unknown keys are not named, because they may be pieces of the password.
+        raise InputError(
+            f"{address.link}: unknown key in an address that holds a password or a token; take "
+            "the secret out, and give a broker's password with password_env or password_file"
+        )
+    return check(model, address.options, text)

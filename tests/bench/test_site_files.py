@@ -5,9 +5,12 @@ import sys
 
 import pytest
 
-from coldloop.bench.state import hold, link_dir
+from coldloop.bench.state import KeptState, hold, link_dir
+from coldloop.control.learnt import Learnt
 from coldloop.devices import Address
 from coldloop.errors import ColdloopError
+from coldloop.settings import load_config
+from coldloop.site.config import TrialConfig
 from tests.bench.support import DUMP_LOAD, METER, BenchDriver, endpoint, fridge
 
 SECRET = "hunter2"
@@ -130,6 +133,11 @@ MISTAKES = [
     f"mqtt://localhost:1?{SECRET}@127.0.0.1",
     f"lab:my {SECRET}@127.0.0.1",
     f"127.0.0.1:1?topic=a&pass={SECRET}",
+    f"127.0.0.1:1?topic=a&pass=my {SECRET}",
+    *(
+        f"mqtt://127.0.0.1:1?topic=a&pass=a{tail}"
+        for tail in (f"&{SECRET}", f"&{SECRET}=b", f"&b={SECRET}", f"@{SECRET}", f"&b&{SECRET}")
+    ),
     *(
         f"mqtt://127.0.0.1:1?topic=a&{key}={SECRET}"
         for key in ("pass", "passwd", "PWD", "pw", "token", "secret", "api_key", "mqtt_password")
@@ -154,6 +162,39 @@ def test_no_error_repeats_a_secret(site, cli, address):
     ]
     for command in commands:
         assert SECRET not in cli(*command, status=2).output, command
+
+
+@pytest.mark.parametrize("secret", [f"pass=a&{SECRET}", f"pwd=a&{SECRET}=1", f"token=a&{SECRET}"])
+@pytest.mark.parametrize(
+    ("place", "profile"),
+    [
+        ("modbus://127.0.0.1:1?unit=1", "waveshare-relay"),
+        ("mqtt://127.0.0.1:1?topic=a", "shelly"),
+        (f"znp://127.0.0.1:1?ieee={IEEE}", "develco-plug"),
+        ("villas://127.0.0.1:1?listen=2", "villas-json"),
+    ],
+)
+def test_no_driver_names_a_piece_of_a_secret_as_an_unknown_key(cli, place, profile, secret):
+    message = cli("probe", f"{place}&{secret}", "--profile", profile, status=2).output
+    assert "password_env" in message
+    assert SECRET not in message
+
+
+@pytest.mark.parametrize("tail", [f"&{SECRET}", f"&{SECRET}=1", f" {SECRET}", f"@{SECRET}"])
+def test_no_piece_of_a_password_that_a_driver_accepts_is_shown_or_kept(
+    world, site, cli, tmp_path, tail
+):
+    path, address = site(fridge("a")), f"test://127.0.0.1?fridge=a&pass=a{tail}"
+    changed = f"--set=fridge.1.plug.address={address}"
+    brief = ["observe_max_s=0", "control_at_s=0", "control_for_s=1", "settle_s=0"]
+    shown = cli("check", path, changed).output + cli("check", path, changed, "--json").output
+    shown += cli("run", path, changed, "--no-report", *(f"--set=script.{x}" for x in brief)).output
+    assert SECRET not in shown + repr(Address.parse(address))
+    config = load_config(TrialConfig, path, {"fridge.1.plug.address": address})
+    KeptState(config.fridge).save_models({"a": Learnt(rest_s=900, run_s=600)})
+    assert KeptState(config.fridge).models()["a"].rest_s == 900
+    files = [*tmp_path.glob("logs/*/*"), *link_dir(Address.parse(address)).iterdir()]
+    assert [one.name for one in files if SECRET.encode() in one.read_bytes()] == []
 
 
 @pytest.mark.parametrize("line", [f"password {SECRET}", f"password: {SECRET}", f"token = {SECRET}"])

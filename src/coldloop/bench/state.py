@@ -16,6 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 from coldloop.control.learnt import Learnt
 from coldloop.devices import Address
 from coldloop.errors import ColdloopError
+from coldloop.masking import mask_secrets
 from coldloop.site.addresses import (
     LOOPBACK,
     USUAL_PORTS,
@@ -132,7 +133,10 @@ class KeptState:
             if is_model(plug):
                 continue
             folder = link_dir(plug)
-            self._links.setdefault(folder, {})[entry.name] = f"{entry.plug.address} {thermometer}"
+            key = f"{entry.plug.address} {thermometer}"
+            if mask_secrets(key) != key:  # a secret must not reach the file
+                key = _digest(key)
+            self._links.setdefault(folder, {})[entry.name] = key
             self._marks[entry.name] = _Mark(plug, folder)
 
     def models(self) -> dict[str, Learnt]:

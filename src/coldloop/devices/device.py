@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
 from coldloop.errors import InputError
+from coldloop.masking import is_secret_name, mask_secrets
 
 
 class Quantity(StrEnum):
@@ -80,7 +81,14 @@ def trip_cause(note: str) -> str | None:
 
 
 def _options(query: str) -> tuple[tuple[str, str], ...]:
-    return tuple(parse_qsl(query.replace("+", "%2B"), keep_blank_values=True))
+    """A piece with no = that follows a secret is the rest of that secret, as in pass=a&b."""
+    pieces: list[str] = []
+    for piece in query.replace("+", "%2B").split("&"):
+        if pieces and "=" not in piece and is_secret_name(unquote(pieces[-1].partition("=")[0])):
+            pieces[-1] += f"%26{piece}"
+        else:
+            pieces.append(piece)
+    return tuple(parse_qsl("&".join(pieces), keep_blank_values=True))
 
 
 def _has_credentials(text: str) -> bool:
@@ -137,6 +145,9 @@ class Address:
     def __str__(self) -> str:
         query = urlencode(self.query, safe="/:", quote_via=quote)
         return f"{self.link}?{query}" if query else self.link
+
+    def __repr__(self) -> str:
+        return f"Address.parse({mask_secrets(str(self))!r})"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from coldloop.cli.driver_options import Drivers, driver_flags
 from coldloop.cli.options import Assignments, ConfigName, Json, PolicyName, overrides, policy_name
 from coldloop.cli.output import command_line, print_json, say, warn
 from coldloop.errors import InputError
-from coldloop.masking import mask_secrets
+from coldloop.masking import mask_value
 
 
 def check(
@@ -84,7 +84,7 @@ def check(
             say(f"The bench passed. The cut is unproven for {unproven} of its plugs.")
         elif not arm and any(device.timer == "untried" for device in devices):
             say("The bench passed. To prove its plugs, which switches each fridge off once:")
-            flags = [f"--set={mask_secrets(one)}" for one in assignments or []]
+            flags = [f"--set={mask_value(one)}" for one in assignments or []]
             if policy:
                 flags.append(f"--policy={policy}")
             say(command_line("check", config, "--arm", *flags, *driver_flags(drivers)))
