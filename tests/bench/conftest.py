@@ -4,17 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from coldloop import plugins
-from coldloop.trial.virtual import VirtualLoop
 from tests.bench.support import BenchDriver, ReadOnlyDriver, World
-
-
-class LoopWithoutThreads(VirtualLoop):
-    """The virtual clock cannot wait for a thread, so the record is written in the loop itself."""
-
-    def run_in_executor(self, executor, function, *arguments):
-        done = self.create_future()
-        done.set_result(function(*arguments))
-        return done
+from tests.drivers.virtual_time import JumpingLoop
 
 
 @pytest.fixture
@@ -32,15 +23,15 @@ def install(monkeypatch):
 def world(install, monkeypatch):
     """The devices at test:// addresses. Commands run on the virtual clock, so waits are free."""
 
+    def new_runner(virtual=True):
+        return asyncio.Runner(loop_factory=JumpingLoop)
+
     def run_virtually(work):
-        with asyncio.Runner(loop_factory=LoopWithoutThreads) as runner:
+        with new_runner() as runner:
             return runner.run(work)
 
     monkeypatch.setattr(asyncio, "run", run_virtually)
-    monkeypatch.setattr(
-        "coldloop.trial.run.new_runner",
-        lambda virtual: asyncio.Runner(loop_factory=LoopWithoutThreads),
-    )
+    monkeypatch.setattr("coldloop.trial.run.new_runner", new_runner)
     monkeypatch.setattr(ReadOnlyDriver, "world", World(), raising=False)
     install("test", BenchDriver)
     return ReadOnlyDriver.world

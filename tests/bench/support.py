@@ -32,8 +32,15 @@ class Fridge:
     welded: bool = False
     timer_works: bool = True
     on: bool = True
+    trip: str | None = None
+    """The cause that its plug shows while it is open."""
+    opens_after_s: float | None = None
+    """How long after each closing its relay opens again."""
+    ignores_on: bool = False
+    interlocked_with: str | None = None
+    """The fridge whose relay opens when this one's closes."""
     commands: list = field(default_factory=list)
-    """Pairs of the time and "on" or "off", for each command that the plug has confirmed."""
+    """Pairs of the time and "on" or "off", for each command that has reached the plug."""
     timer: asyncio.TimerHandle | None = None
 
     def power_w(self, time_s):
@@ -59,6 +66,8 @@ class World:
         self.time_s = 0.0
         self.drivers = []
         self.link_failure = None
+        self.announces = False
+        """Whether a plug reports a move of its relay at once, or only at its next period."""
         self.before_command = lambda name, order: None
         self.before_report = lambda name, time_s: None
         # By device name:
@@ -88,9 +97,18 @@ class ReadOnlyDriver(Driver):
             for quantity in sorted(self.quantities(name)):
                 if why := world.gaps.get(name) or world.gaps.get((name, quantity)):
                     self.report_gap(name, quantity, why)
+                elif quantity is Quantity.RELAY:
+                    self.report_relay(name)
                 else:
                     self.report(name, quantity, self._measure(name, quantity))
             await self.clock.sleep(world.periods_s.get(name, self.devices[name].period_s))
+
+    def report_relay(self, name):
+        fridge = self.fridge(name)
+        if fridge.trip and not fridge.on:
+            self.report_trip(name, fridge.trip)
+        else:
+            self.report(name, Quantity.RELAY, float(fridge.on))
 
     def _measure(self, name, quantity):
         if quantity is Quantity.FREQUENCY:
@@ -99,8 +117,6 @@ class ReadOnlyDriver(Driver):
             return 500.0
         if quantity is Quantity.TEMPERATURE:
             return self.fridge(name).temperature_c
-        if quantity is Quantity.RELAY:
-            return float(self.fridge(name).on)
         return self.fridge(name).power_w(self.clock.now())
 
 
@@ -120,10 +136,11 @@ class BenchDriver(ReadOnlyDriver):
         fridge = self._switch(name, "off")
         if fridge.timer_works:
             fridge.returned_s = self.clock.now() + lease_s
-            fridge.timer = self.clock.call_later(lease_s, setattr, fridge, "on", True)
+            fridge.timer = self.clock.call_later(lease_s, self._move, fridge, True)
 
     async def switch_on(self, name):
-        self._switch(name, "on")
+        if not self._switch(name, "on").on:
+            raise DeviceError("its relay stayed open")
 
     async def set_power(self, name, power_w):
         self._refuse(name)
@@ -135,9 +152,19 @@ class BenchDriver(ReadOnlyDriver):
         fridge = self.fridge(name)
         if fridge.timer:
             fridge.timer.cancel()
-        fridge.on = order == "on"
+        self._move(fridge, order == "on" and not fridge.ignores_on)
         fridge.commands.append((self.clock.now(), order))
         return fridge
+
+    def _move(self, fridge, on):
+        fridge.on = on
+        if on and fridge.opens_after_s is not None:
+            self.clock.call_later(fridge.opens_after_s, self._move, fridge, False)
+        if on and fridge.interlocked_with:
+            self._move(self.world.fridges[fridge.interlocked_with], False)
+        for name, device in self.devices.items():
+            if self.world.announces and device.role is Role.PLUG and self.fridge(name) is fridge:
+                self.report_relay(name)
 
     def _refuse(self, name):
         if why := self.world.link_failure or self.world.refusals.get(name):

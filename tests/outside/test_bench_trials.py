@@ -96,6 +96,18 @@ async def test_release_switches_on_what_it_can_and_names_the_rest(bench):
     assert bench.lab.measure("dump_load", Quantity.POWER) == 0
 
 
+@pytest.mark.parametrize("bench", ["syslab-mqtt", "syslab-wire"], indirect=True)
+async def test_release_reads_afresh_a_relay_that_opens_again_unannounced(bench):
+    for name in ("fridge-1.plug", "fridge-2.plug"):
+        bench.lab.switch(name, False)
+    process = await bench.start("release", "--json")
+    assert b"stays closed" in await process.stderr.readline()
+    bench.lab.switch("fridge-2.plug", False)
+    out, errors = await bench.finish(process, status=1)
+    assert json.loads(out)["failed"] == bench.off == ["fridge-2"]
+    assert "opened again" in errors
+
+
 @pytest.mark.parametrize("bench", ["syslab-wire"], indirect=True)
 async def test_pair_prints_entries_for_the_site_file(bench):
     out, _ = await bench.run("pair", "--seconds", 1)

@@ -5,13 +5,14 @@ import contextlib
 import math
 import tempfile
 from collections import defaultdict
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from coldloop.bench.links import Links, describe, driver_for
 from coldloop.bench.state import link_dir, scratch_dir
-from coldloop.devices import Address, Clock, Device, Driver, Quantity, Reading, Role
+from coldloop.devices import Address, Clock, Device, Driver, Quantity, Reading
+from coldloop.devices.device import trip_cause
 from coldloop.site import wire
 from coldloop.site.addresses import link_of
 from coldloop.site.build import PLAYED, SIMULATED, Site
@@ -20,6 +21,12 @@ from coldloop.site.preflight import check_speed
 
 _POLL_S = 0.02
 _RETRY_S = 0.3
+_PAUSE_GROWTH = 3
+"""A plug that answers and fails its ON is tried again after 1 s, 3 s, 9 s and so on."""
+_FIRST_READING_S = 3.0
+"""How long an ON waits for the first reading of its relay, which may tell of a trip."""
+_CAUSE_S = 0.5
+"""How long after an open relay's reading its driver may still tell of a trip."""
 _EMULATOR_SLACK_S = 3.0
 """Emulators run lab time faster, but their wires and this computer get no faster with it."""
 
@@ -40,6 +47,11 @@ class Bench:
         self.latest: dict[tuple[str, Quantity], Reading] = {}
         """The newest reading of each quantity, which may be a gap."""
         self._history: defaultdict[tuple[str, Quantity], list[Sample]] = defaultdict(list)
+        self.switchings: list[tuple[float, str]] = []
+        """The time and the plug of each switching that we have caused and seen."""
+        self.may_have_closed_a_relay = False
+        """Whether an ON was sent to an open relay, or confirmed by one whose state was unknown."""
+        self._trips: dict[str, str] = {}
         self._scratch = scratch
         self.links = Links(devices, clock, self._publish, self._driver)
 
@@ -58,6 +70,31 @@ class Bench:
         self.latest[key] = reading
         if reading.value is not None:
             self._history[key].append(Sample(reading.time_s, reading.value))
+            if reading.quantity is Quantity.RELAY:
+                self._note_trip(reading)
+
+    def _note_trip(self, relay: Reading) -> None:
+        """A trip holds until the relay is seen closed. Some plugs tell its cause only once."""
+        if relay.value:
+            self._trips.pop(relay.device, None)
+        elif (cause := trip_cause(relay.note)) is not None:
+            self._trips[relay.device] = cause
+
+    def trip(self, name: str) -> str | None:
+        """The cause and the remedy, if the plug's own protection has opened its relay."""
+        if name not in self._trips:
+            return None
+        return (
+            f"its plug has tripped ({self._trips[name]}); find the fault in the fridge or its "
+            "wiring, and only then run `coldloop release` with --close-tripped"
+        )
+
+    def is_open(self, name: str) -> bool:
+        return self.value(name, Quantity.RELAY) == 0
+
+    def has_read_relay(self, name: str, since_s: float = -math.inf) -> bool:
+        samples = self._history[name, Quantity.RELAY]
+        return bool(samples) and samples[-1].time_s >= since_s
 
     def history(self, name: str, quantity: Quantity) -> Sequence[Sample]:
         """All values so far, oldest first. The sequence grows as more arrive."""
@@ -86,27 +123,61 @@ class Bench:
         slack_s = _EMULATOR_SLACK_S if self.clock.speed > 1 else 0.0
         return duration_s / self.clock.speed + slack_s
 
-    async def restore(self, name: str, timeout_s: float) -> str | None:
-        """Keep trying to switch a plug on, or a load off. Return why that failed, or None."""
-        if self.devices[name].role is Role.LOAD:
-            return await self.set_power(name, 0.0, timeout_s)
-        driver = self.links.driver_of[name]
-        return await self._keep_trying(name, lambda: driver.switch_on(name), timeout_s)
+    async def restore(self, name: str, timeout_s: float, close_tripped: bool = False) -> str | None:
+        """Keep trying to switch a plug on. Return why that failed, or None.
+
+        A tripped plug is left open, or with `close_tripped` gets one ON.
+        """
+        failure, pause_s = "no answer", 1.0
+        await self._await_relay(name, min(_FIRST_READING_S, timeout_s))
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout_s):
+                while close_tripped or not self.trip(name):
+                    try:
+                        await self._switch_on(name)
+                        return None
+                    except Exception as error:
+                        failure = describe(error)
+                    if self.links.failure_of(name) or not self.has_read_relay(name):
+                        await asyncio.sleep(_RETRY_S)
+                        await self._await_relay(name, _FIRST_READING_S)
+                    else:  # the ON may have closed the relay for a moment
+                        close_tripped = False
+                        await until(lambda: self.trip(name), pause_s)
+                        pause_s *= _PAUSE_GROWTH
+        return self.trip(name) or self.links.failure_of(name) or failure
+
+    async def _await_relay(self, name: str, patience_s: float) -> None:
+        """Wait for a relay's first reading, and for the cause if it is open.
+
+        The wait ends once no device has given a first reading for `patience_s`. On a slow link
+        the plugs are read one after the other.
+        """
+        count = -1
+        while not self.has_read_relay(name) and len(self.latest) > count:
+            count = len(self.latest)
+            await until(lambda: self.has_read_relay(name), patience_s)
+        if self.is_open(name):
+            await until(lambda: self.trip(name), _CAUSE_S)
+
+    async def _switch_on(self, name: str) -> None:
+        relay = self.history(name, Quantity.RELAY)
+        count, was_closed = len(relay), self.value(name, Quantity.RELAY) == 1
+        self.may_have_closed_a_relay |= self.is_open(name)
+        await self.links.driver_of[name].switch_on(name)
+        self.may_have_closed_a_relay |= not was_closed
+        self.switchings.append((self.clock.now(), name))
+        if not any(sample.value for sample in relay[count:]):  # a driver need not report it
+            self._publish(Reading(self.clock.now(), name, Quantity.RELAY, 1.0))
 
     async def set_power(self, name: str, power_w: float, timeout_s: float) -> str | None:
         """Keep trying to move a load's set-point. Return why that failed, or None."""
-        driver = self.links.driver_of[name]
-        return await self._keep_trying(name, lambda: driver.set_power(name, power_w), timeout_s)
-
-    async def _keep_trying(
-        self, name: str, command: Callable[[], Awaitable[None]], timeout_s: float
-    ) -> str | None:
         failure = "no answer"
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(timeout_s):
                 while True:
                     try:
-                        await command()
+                        await self.links.driver_of[name].set_power(name, power_w)
                         return None
                     except Exception as error:
                         failure = describe(error)

@@ -5,10 +5,11 @@ import contextlib
 from collections import ChainMap
 from collections.abc import Callable, Sequence
 
-from coldloop.bench.devices import Bench
+from coldloop.bench.devices import Bench, until
+from coldloop.bench.relays import STAYS_CLOSED_S, why_open
 from coldloop.bench.state import KeptState, hold
 from coldloop.control.site import BATTERY, DUMP_LOAD, plug_of
-from coldloop.devices import Clock, Device, Role
+from coldloop.devices import Clock, Device, Quantity, Role
 from coldloop.errors import ColdloopError, InputError
 from coldloop.site.addresses import by_link, link_of, sets_loads_together
 from coldloop.site.build import real_devices, real_fridges
@@ -16,9 +17,15 @@ from coldloop.site.config import TrialConfig
 
 
 async def release_bench(
-    config: TrialConfig, timeout_s: float, warn: Callable[[str], None]
+    config: TrialConfig,
+    timeout_s: float,
+    warn: Callable[[str], None],
+    close_tripped: bool = False,
 ) -> dict[str, str | None]:
-    """Switch every plug on and the dump load off. Return, by fridge, why that failed or None."""
+    """Switch every plug on and the dump load off. Return, by fridge, why that failed or None.
+
+    A plug that has tripped counts as failed, and is closed only with `close_tripped`.
+    """
     devices = _devices_to_reach(config)
     fridges = real_fridges(config)
     if not fridges and devices:
@@ -32,8 +39,9 @@ async def release_bench(
         except (ColdloopError, OSError) as error:  # a frozen controller must not keep fridges off
             warn(f"{error}, or it may shed again. Releasing all the same")
             held = False
-        on_links = (_release_link(group, timeout_s) for group in by_link(devices))
-        failures = ChainMap(*await asyncio.gather(*on_links))
+        links = [_Link(group, timeout_s) for group in by_link(devices)]
+        await _release_links(links, close_tripped, warn)
+        failures = ChainMap(*(link.failures for link in links))
         if why := failures.get(DUMP_LOAD):
             warn(f"the dump load may be on: {why}")
         by_fridge = {entry.name: failures[plug_of(entry.name)] for entry in fridges}
@@ -54,20 +62,70 @@ def _devices_to_reach(config: TrialConfig) -> list[Device]:
     return devices
 
 
-async def _release_link(devices: Sequence[Device], timeout_s: float) -> dict[str, str | None]:
-    """One device's wrong profile or missing password must not keep the other fridges off."""
-    failures: dict[str, str | None] = {}
-    if _refusal(devices):
-        failures = {device.name: _refusal([device]) for device in devices}
-        devices = [device for device in devices if not failures[device.name]]
-    names = [device.name for device in devices if device.name != BATTERY]
-    try:
-        bench = Bench(devices, Clock())
-    except InputError as error:
-        return failures | dict.fromkeys(names, str(error))
-    async with bench.links.running():
-        found = await asyncio.gather(*(bench.restore(name, timeout_s) for name in names))
-    return failures | dict(zip(names, found, strict=True))
+class _Link:
+    """The release of the devices on one link."""
+
+    def __init__(self, devices: Sequence[Device], timeout_s: float) -> None:
+        """One device's wrong profile or missing password must not keep the other fridges off."""
+        self.failures: dict[str, str | None] = {}
+        if _refusal(devices):
+            self.failures = {device.name: _refusal([device]) for device in devices}
+            devices = [device for device in devices if not self.failures[device.name]]
+        if why := _refusal(devices):
+            self.failures |= {device.name: why for device in devices}
+            devices = []
+        self.bench, self._timeout_s = Bench(devices, Clock()), timeout_s
+
+    @property
+    def may_have_moved(self) -> bool:
+        """Whether a relay may have followed an ON, or has opened since its own."""
+        bench = self.bench
+        return bench.may_have_closed_a_relay or any(map(bench.is_open, self._confirmed()))
+
+    async def restore(self, close_tripped: bool) -> None:
+        names = [name for name in self.bench.devices if name != BATTERY]
+        await asyncio.gather(*(self._restore(name, close_tripped) for name in names))
+
+    async def _restore(self, name: str, close_tripped: bool) -> None:
+        bench = self.bench
+        if bench.devices[name].role is Role.LOAD:
+            self.failures[name] = await bench.set_power(name, 0.0, self._timeout_s)
+        else:
+            self.failures[name] = await bench.restore(name, self._timeout_s, close_tripped)
+
+    async def read_again(self) -> None:
+        """Fail each plug that is no longer on. A driver reads every relay as it opens its link."""
+        bench, now_s = self.bench, self.bench.clock.now()
+        if not (plugs := self._confirmed()):
+            return
+        async with bench.links.running():
+            await until(
+                lambda: all(bench.has_read_relay(plug, now_s) for plug in plugs), self._timeout_s
+            )
+        for plug in plugs:
+            if not bench.has_read_relay(plug, now_s):
+                why = bench.why_missing(plug, Quantity.RELAY) or "no answer"
+                self.failures[plug] = f"it confirmed its ON, but could not be read again: {why}"
+            elif bench.is_open(plug):
+                self.failures[plug] = why_open(bench, plug)
+
+    def _confirmed(self) -> list[str]:
+        plugs = (name for name, one in self.bench.devices.items() if one.role is Role.PLUG)
+        return [plug for plug in plugs if not self.failures[plug]]
+
+
+async def _release_links(
+    links: Sequence[_Link], close_tripped: bool, warn: Callable[[str], None]
+) -> None:
+    async with contextlib.AsyncExitStack() as running:
+        for link in links:
+            await running.enter_async_context(link.bench.links.running())
+        await asyncio.gather(*(link.restore(close_tripped) for link in links))
+        if not any(link.may_have_moved for link in links):
+            return
+        warn(f"Waiting {STAYS_CLOSED_S:g} s to see that every relay stays closed.")
+        await asyncio.sleep(STAYS_CLOSED_S)
+    await asyncio.gather(*(link.read_again() for link in links))
 
 
 def _refusal(devices: Sequence[Device]) -> str | None:

@@ -11,9 +11,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 from coldloop.bench.check.finding import Finding
 from coldloop.bench.check.restart_delay import NOT_SEEN_TO_STOP, RestartWatch, wait_for_restarts
+from coldloop.bench.check.staying_on import RelayWatch
 from coldloop.bench.devices import Bench, Sample, until
 from coldloop.bench.links import describe
 from coldloop.bench.operator import Operator
+from coldloop.bench.relays import switched_with, why_open
 from coldloop.bench.state import KeptState
 from coldloop.control.cycles import RUNNING_ABOVE_W, is_running
 from coldloop.control.service_limits import service_limits
@@ -46,57 +48,56 @@ async def prove_plugs(
     wait_s: float,
     tell: Callable[[str], None],
 ) -> None:
-    """Prove every sound plug. However this ends, every plug is then told ON until it confirms.
+    """Prove every sound plug. However this ends, every plug but a tripped one is then told ON.
 
-    With all plugs on, it then measures the restart delays. `wait_s` is how long to wait for a
-    compressor to start before its OFF, in lab time.
+    It then sees that the relays stay closed, and measures the restart delays. `wait_s` is how long
+    to wait for a compressor to start before its OFF, in lab time.
     """
     operator, kept, turn = Operator(), KeptState(config.fridge), asyncio.Lock()
-    restore_s = max(_SHORTEST_RESTORE_S, bench.real_s(config.guard.command_timeout_s))
     real = {entry.name for entry in config.fridge}
     all_proofs_ended = asyncio.Event()
 
     async def restore(proof: _Proof, proving: asyncio.Task[None]) -> None:
-        spec = proof.spec
         await asyncio.wait([proving])
-        if proof.was_opened_by_another:  # an ON now would cut the other plug's lease short
-            await all_proofs_ended.wait()
-        failure = await bench.restore(spec.plug, restore_s)
-        while failure and not all_proofs_ended.is_set():
-            failure = await bench.restore(spec.plug, restore_s)
+        failure = await proof.restore(all_proofs_ended)
         if proving.cancelled():
             proof.fail(f"the proof was cut short by {operator.stop_reason or 'an error'}")
         elif error := proving.exception():
             proof.fail(f"the proof was cut short by {describe(error)}")
-        if failure and proof.was_switched:
-            proof.fail(f"it may still be OFF: {failure}; run `coldloop release`")
-        elif failure:
-            proof.fail(f"it did not confirm an ON: {failure}")
+        if failure:
+            proof.fail_to_restore(failure)
         else:
-            confirmed.add(spec.name)
+            relays.closed.add(proof.spec.plug)
+
+    def is_stopped() -> bool:
+        relays.look()
+        return bool(operator.stop_reason)
 
     proofs = [_Proof(bench, config, spec, findings, tell) for spec in fridges]
-    confirmed: set[str] = set()
+    relays = RelayWatch(bench, findings, tell)
     with operator.taking_signals():
         kept.mark_unreleased(True, real & {one.spec.name for one in proofs if one.is_sound})
         proving = [asyncio.create_task(proof.run(turn, wait_s)) for proof in proofs]
         restoring = asyncio.gather(*map(restore, proofs, proving))
         try:
-            await until(
-                lambda: operator.stop_reason or all(task.done() for task in proving), math.inf
-            )
+            await until(lambda: is_stopped() or all(task.done() for task in proving), math.inf)
         finally:
             for task in proving:
                 task.cancel()
             all_proofs_ended.set()
             await restoring
-            kept.mark_unreleased(False, real & confirmed)
-        watches = {proof.spec.plug: proof.restart for proof in proofs if proof.restart}
-        await wait_for_restarts(watches.values(), bench.clock, operator, tell)
+            kept.mark_unreleased(False, (one.name for one in fridges if one.plug in relays.closed))
+        await relays.read_again(operator)
+        watches = {
+            proof.spec.plug: proof.restart
+            for proof in proofs
+            if proof.restart and not bench.is_open(proof.spec.plug)
+        }
+        await wait_for_restarts(watches.values(), bench.clock, is_stopped, tell)
     for spec in fridges:
         if spec.plug in watches:
             watches[spec.plug].tell(findings[spec.plug])
-        elif findings[spec.plug].cut in ("proven", "unproven"):
+        elif findings[spec.plug].cut in ("proven", "unproven") and not bench.is_open(spec.plug):
             findings[spec.plug].warnings.append(NOT_SEEN_TO_STOP)
 
 
@@ -117,7 +118,7 @@ class _Proof:
         own = (spec.plug, spec.power_meter, spec.thermometer or "")
         has_problem = any(findings[name].problems for name in own if name in findings)
         self.is_sound = self._finding.timer == "untried" and not has_problem
-        self.was_switched = self.was_opened_by_another = False
+        self.was_switched = self._was_opened_by_another = False
         self.restart: RestartWatch | None = None
         self._has_thermometer = spec.thermometer in findings
         self._power = bench.history(spec.power_meter, Quantity.POWER)
@@ -127,6 +128,29 @@ class _Proof:
 
     def fail(self, problem: str) -> None:
         self._finding.problems.append(problem)
+
+    async def restore(self, all_proofs_ended: asyncio.Event) -> str | None:
+        """Give the fridge its power. Return why that failed, or None."""
+        bench, plug, guard = self._bench, self.spec.plug, self._guard
+        if self._was_opened_by_another:  # an ON now could cut the other plug's lease short
+            await until(all_proofs_ended.is_set, bench.real_s(guard.lease_s))
+        timeout_s = max(_SHORTEST_RESTORE_S, bench.real_s(guard.command_timeout_s))
+        failure = await bench.restore(plug, timeout_s)
+        while failure and not all_proofs_ended.is_set():
+            if bench.is_open(plug) or bench.trip(plug):  # it answers, and has had its tries
+                await asyncio.sleep(1.0)
+            else:
+                failure = await bench.restore(plug, timeout_s)
+        return failure
+
+    def fail_to_restore(self, failure: str) -> None:
+        if trip := self._bench.trip(self.spec.plug):
+            if not any(trip in problem for problem in self._finding.problems):
+                self.fail(f"its fridge has no power: {trip}")
+        elif self.was_switched:
+            self.fail(f"it may still be OFF: {failure}; run `coldloop release`")
+        else:
+            self.fail(f"it did not confirm an ON: {failure}")
 
     async def run(self, turn: asyncio.Lock, wait_s: float) -> None:
         """`turn` is held by the plug that is being switched, so that restarts are staggered."""
@@ -162,6 +186,8 @@ class _Proof:
 
     def _is_time(self, give_up_s: float) -> bool:
         """Whether to switch now, or to give up now because of an obstacle."""
+        if self._bench.is_open(self.spec.plug):
+            return True
         is_fresh = self._is_fresh(self._power, self._guard.power_stale_s)
         runs = is_fresh and is_running(self._power[-1].value, self.spec.running_above_w)
         if runs and not self._has_run_long_enough():
@@ -218,12 +244,9 @@ class _Proof:
     async def _switch_off(self) -> bool:
         """Send the OFF if that is safe, and say whether the plug has confirmed it."""
         plug, guard = self.spec.plug, self._guard
-        if self._bench.value(plug, Quantity.RELAY) == 0:
-            self.was_opened_by_another = True
-            self.fail(
-                "its relay opened before it was told to; check that no other fridge has this "
-                "plug under another address, and that no other program switches it"
-            )
+        if self._bench.is_open(plug) or self._bench.trip(plug):
+            self._was_opened_by_another = True
+            self.fail(why_open(self._bench, plug))
             return False
         if obstacle := self._obstacle():
             self.fail(obstacle)
@@ -244,30 +267,38 @@ class _Proof:
             self.fail(f"it did not confirm an OFF: {describe(error)}")
             return False
         self._confirmed_s, self._finding.cut = self._clock.now(), "unproven"
+        self._bench.switchings.append((self._confirmed_s, plug))
         self._powers_before, self._relays_before = len(self._power), len(self._relay)
         self._tell(f"{self.spec.name} is off for {guard.lease_s:g} s")
         return True
 
     async def _wait_for_timer(self) -> bool:
         """Wait for the relay to close, and say whether it stayed open for the whole lease."""
-        guard = self._guard
+        bench, plug, guard = self._bench, self.spec.plug, self._guard
         allowed_s = guard.lease_s + guard.command_timeout_s + self._periods.power_s
 
         def closings() -> list[Sample]:
             return [sample for sample in self._relay[self._relays_before :] if sample.value]
 
         left_s = self._confirmed_s + allowed_s - self._clock.now()
-        if not await until(closings, self._bench.real_s(left_s)):
+        await until(lambda: closings() or bench.trip(plug), bench.real_s(left_s))
+        if not closings():
+            if trip := bench.trip(plug):
+                self.fail(f"its fridge has no power: {trip}")
+                return False
             self.fail(
                 f"its timer did not bring the relay back in {allowed_s:.0f} s; check that the "
                 "profile is this plug's, or use another plug"
             )
-        elif (off_s := closings()[0].time_s - self._sent_s) < _SURE_SHARE * guard.lease_s:
-            self.fail(
-                f"its relay came back after {off_s:.0f} s of {guard.lease_s:.0f}; check that the "
-                "profile is this plug's, and that no other program switches it"
-            )
+            return True
+        closed_s = closings()[0].time_s
+        if (off_s := closed_s - self._sent_s) < _SURE_SHARE * guard.lease_s:
+            remedy = "check that the profile is this plug's, and that no other program switches it"
+            if other := switched_with(bench, plug, closed_s):
+                remedy = f"{other} was switched just then, so look for an interlock of the two"
+            self.fail(f"its relay came back after {off_s:.0f} s of {guard.lease_s:.0f}; {remedy}")
             return False
+        bench.switchings.append((closed_s, plug))
         return True
 
     def _returned_s(self) -> float:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Sequence
 
 from coldloop.bench.check.finding import Finding
 from coldloop.bench.devices import Sample
-from coldloop.bench.operator import Operator
 from coldloop.control.cycles import HEATER_TIMES, SHORTEST_RUN_S, is_running
 from coldloop.control.interruption import DELAY_TOLERANCE_S, LONGEST_RESTART_DELAY_S
 from coldloop.control.site import FridgeSpec
@@ -82,12 +81,15 @@ class RestartWatch:
 
 
 async def wait_for_restarts(
-    watches: Collection[RestartWatch], clock: Clock, operator: Operator, tell: Callable[[str], None]
+    watches: Collection[RestartWatch],
+    clock: Clock,
+    is_stopped: Callable[[], bool],
+    tell: Callable[[str], None],
 ) -> None:
     """Wait until each compressor has started or has had its time, or the operator stops it."""
 
     def is_over() -> bool:
-        return bool(operator.stop_reason) or all(watch.is_over(clock.now()) for watch in watches)
+        return is_stopped() or all(watch.is_over(clock.now()) for watch in watches)
 
     if not is_over():
         tell("Waiting for the compressors to start again. Ctrl-C ends the wait.")

@@ -55,7 +55,7 @@ async def check_bench(
                 tell("Waiting for the readings of each device.")
             listeners = [Listener(bench, config, one, timeout_s) for one in present.values()]
             await asyncio.gather(*(listener.listen(arm) for listener in listeners))
-            _note_unreleased(config, findings, arm)
+            _note_unreleased(bench, config, findings, arm)
             if arm:
                 await _try_loads(bench, config, present)
                 if fridges := [spec for spec in site.fridges if spec.plug in present]:
@@ -76,12 +76,16 @@ def _before_any_reading(bench: Bench, config: TrialConfig) -> dict[str, Finding]
     return findings
 
 
-def _note_unreleased(config: TrialConfig, findings: Mapping[str, Finding], arm: bool) -> None:
-    """A fridge that has been left off may be warm, so `--arm` only gives it power."""
+def _note_unreleased(
+    bench: Bench, config: TrialConfig, findings: Mapping[str, Finding], arm: bool
+) -> None:
+    """A fridge that has been left off may be warm, so `--arm` at most gives it power."""
     marked = {plug_of(name) for name in KeptState(config.fridge).unreleased()}
     remedy = "this check only switches it on, so check again" if arm else "run `coldloop release`"
     for name, finding in findings.items():
-        if finding.values.get(Quantity.RELAY.column) == 0:
+        if trip := bench.trip(name):
+            finding.problems.append(f"its fridge has no power: {trip}")
+        elif finding.values.get(Quantity.RELAY.column) == 0 or bench.is_open(name):
             finding.problems.append(f"its fridge has no power; {remedy}")
         elif name in marked:
             finding.problems.append(f"an earlier run did not confirm its release; {remedy}")
