@@ -97,11 +97,12 @@ async def test_release_switches_on_what_it_can_and_names_the_rest(bench):
 
 
 @pytest.mark.parametrize("bench", ["syslab-mqtt", "syslab-wire"], indirect=True)
-async def test_release_reads_afresh_a_relay_that_opens_again_unannounced(bench):
+async def test_release_names_a_relay_that_opens_again(bench):
     for name in ("fridge-1.plug", "fridge-2.plug"):
         bench.lab.switch(name, False)
     process = await bench.start("release", "--json")
     assert b"stays closed" in await process.stderr.readline()
+    await asyncio.sleep(2)  # any sooner would look like an interlock
     bench.lab.switch("fridge-2.plug", False)
     out, errors = await bench.finish(process, status=1)
     assert json.loads(out)["failed"] == bench.off == ["fridge-2"]

@@ -98,10 +98,9 @@ class _Link:
         bench, now_s = self.bench, self.bench.clock.now()
         if not (plugs := self._confirmed()):
             return
+        timeout_s = self._timeout_s + max(bench.devices[plug].period_s for plug in plugs)
         async with bench.links.running():
-            await until(
-                lambda: all(bench.has_read_relay(plug, now_s) for plug in plugs), self._timeout_s
-            )
+            await until(lambda: all(bench.has_read_relay(plug, now_s) for plug in plugs), timeout_s)
         for plug in plugs:
             if not bench.has_read_relay(plug, now_s):
                 why = bench.why_missing(plug, Quantity.RELAY) or "no answer"
