@@ -7,6 +7,7 @@ import pytest
 
 from coldloop import LogSettings, read_log
 from coldloop.errors import InputError
+from coldloop.logs import extraction
 from coldloop.logs.fridges import Evidence, logged_fridges
 from coldloop.site.played import playable
 
@@ -62,6 +63,33 @@ def test_an_evaporator_and_a_condenser_are_no_fridges(room):
     [fridge] = logged_fridges(read_log(room).series, warnings := [])
     assert fridge.temperature.minimum == 3
     assert sum("not the air in a fridge" in text for text in warnings) == 2
+
+
+def test_an_evaporator_is_told_by_its_whole_column_name(room):
+    room.write_text(room.read_text().replace("Evaporator temp", "Evaporator: temp"))
+    series = read_log(room).series
+    assert (series[0].log, series[0].column) == ("room", "Evaporator: temp")
+    for found in (series, read_log([one.to_pandas() for one in series]).series):
+        [fridge] = logged_fridges(found, [])
+        assert fridge.temperature.minimum == 3
+
+
+def test_each_log_beside_a_cold_room_is_parsed_once(room, plug, monkeypatch):
+    parsed, find_table = [], extraction.find_table
+
+    def counted(sheet, notes):
+        parsed.append(sheet)
+        return find_table(sheet, notes)
+
+    monkeypatch.setattr(extraction, "find_table", counted)
+    read_log([plug, room], LogSettings(**NAMED))
+    assert len(parsed) == 2
+
+
+def test_a_series_from_pandas_is_read_beside_a_cold_room(room, plug):
+    (kitchen,) = read_log(plug).series
+    log = read_log([kitchen.to_pandas(), room], LogSettings(**NAMED))
+    assert log.series[0].name == "kitchen"
 
 
 def test_an_evaporator_is_a_fridge_if_it_is_the_only_column_chosen(room):

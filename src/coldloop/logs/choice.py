@@ -5,7 +5,7 @@ import numpy as np
 from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.logs.channels import MEASURED, STATES, Channel, listed
-from coldloop.logs.cold_rooms import named_channels
+from coldloop.logs.cold_rooms import NamedColumns, named_channels
 from coldloop.logs.known import Known
 from coldloop.logs.settings import LogSettings
 from coldloop.logs.unit_names import UNITS
@@ -13,7 +13,11 @@ from coldloop.logs.units import looks_like_mains
 
 
 def choose(
-    channels: list[Channel], known: Known, settings: LogSettings, notes: list[str]
+    channels: list[Channel],
+    named_columns: NamedColumns,
+    known: Known,
+    settings: LogSettings,
+    notes: list[str],
 ) -> list[Channel]:
     """The channels to read, each with its quantity."""
     if not channels:
@@ -21,7 +25,7 @@ def choose(
     wanted = settings.quantity
     if wanted in (None, Quantity.POWER) and not settings.column:
         _offer_energy(channels, settings)
-    if named := named_channels(channels, settings):
+    if named := named_channels(channels, named_columns):
         return _with_named(named, channels, known, settings, notes)
     if settings.column:
         return _by_name(channels, settings, notes)

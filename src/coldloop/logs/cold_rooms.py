@@ -20,16 +20,11 @@ _STATE_WORDS = {
 }
 
 
-class NoNamedColumnError(InputError):
-    """A table has none of the columns that the user named as a fridge's."""
+NamedColumns = Mapping[str, tuple[str, Quantity]]
+"""For each flag that names a fridge's column: the name that was given, and what it holds."""
 
 
-def without_named_columns(settings: LogSettings) -> LogSettings:
-    return settings.model_copy(update=dict.fromkeys(("cabinet", "compressor", "defrost", "door")))
-
-
-def named_columns(settings: LogSettings) -> dict[str, tuple[str, Quantity]]:
-    """For each flag that names a fridge's column: the name that was given, and what it holds."""
+def named_columns(settings: LogSettings) -> NamedColumns:
     flags = {
         "--cabinet": (settings.cabinet, Quantity.TEMPERATURE),
         "--compressor": (settings.compressor, Quantity.COMPRESSOR),
@@ -39,17 +34,26 @@ def named_columns(settings: LogSettings) -> dict[str, tuple[str, Quantity]]:
     return {flag: (name, quantity) for flag, (name, quantity) in flags.items() if name}
 
 
-def named_channels(channels: list[Channel], settings: LogSettings) -> list[Channel]:
+def why_none_is_named(channels: list[Channel], named: NamedColumns) -> str | None:
+    """What a table lacks, if the user named a fridge's columns and it has none of them."""
+    if not named or any(one.is_called(name) for one in channels for name, _ in named.values()):
+        return None
+    return _no_such_column(channels, named, next(iter(named)))
+
+
+def _no_such_column(channels: list[Channel], named: NamedColumns, flag: str) -> str:
+    name, quantity = named[flag]
+    there = listed(_fitting(channels, quantity) or channels)
+    return f"{flag} {name}: no such column; there are {there}"
+
+
+def named_channels(channels: list[Channel], named: NamedColumns) -> list[Channel]:
     """The channels that the user named as parts of a fridge, each with its quantity."""
     chosen: list[Channel] = []
-    named = named_columns(settings)
-    has_any = any(channel.is_called(name) for channel in channels for name, _ in named.values())
     for flag, (name, quantity) in named.items():
         found = [channel for channel in channels if channel.is_called(name)]
         if not found:
-            there = listed(_fitting(channels, quantity) or channels)
-            problem = f"{flag} {name}: no such column; there are {there}"
-            raise InputError(problem) if has_any else NoNamedColumnError(problem)
+            raise InputError(_no_such_column(channels, named, flag))
         if len({channel.label for channel in found}) < len(found):
             raise InputError(f"{flag} {name}: matches {listed(found)}; name one of them")
         for channel in found:

@@ -23,8 +23,14 @@ from coldloop.logs.timeline import Timeline, read_timeline
 from coldloop.logs.values import ValueReader, takes_unit
 
 
-def read_sheet(sheet: Sheet, stem: str, settings: LogSettings, notes: list[str]) -> Log:
-    """The series are named after `stem`, unless a long table names them. Warnings go to `notes`."""
+def read_sheet(
+    sheet: Sheet, stem: str, settings: LogSettings, notes: list[str], lacks: list[str]
+) -> Log:
+    """The series are named after `stem`, unless a long table names them. Warnings go to `notes`.
+
+    A table with none of the columns that the user named may be another fridge's. It is read as if
+    none were named, and what it lacks goes to `lacks`.
+    """
     table = find_table(sheet, notes)
     known = recognise(table)
     if known.names:
@@ -34,9 +40,12 @@ def read_sheet(sheet: Sheet, stem: str, settings: LogSettings, notes: list[str])
     channels = find_channels(table, timeline, notes)
     states = cold_rooms.state_columns(channels, stem)
     named = cold_rooms.named_columns(settings)
+    if channels and (lack := cold_rooms.why_none_is_named(channels, named)):
+        lacks.append(lack)
+        named = {}
     flags = [] if named else cold_rooms.suggested_flags(channels, states)
     try:
-        chosen = choose(channels, known, settings, notes)
+        chosen = choose(channels, named, known, settings, notes)
     except InputError as error:
         if flags and not settings.column and not settings.quantity:
             raise InputError(f"{error}; or, {cold_rooms.advice(flags)}") from None
@@ -49,6 +58,7 @@ def read_sheet(sheet: Sheet, stem: str, settings: LogSettings, notes: list[str])
     # Home Assistant writes a row only when a state changes, and so does what it feeds.
     on_change = sheet.on_change or ["entity", "id"] in map(names.words, table.names)
     extraction = _Extraction(
+        log=stem,
         table=table,
         timeline=timeline,
         reader=ValueReader(table, known, channels, settings),
@@ -113,6 +123,7 @@ def _refuse_summaries(chosen: list[Channel], timeline: Timeline) -> None:
 
 @dataclass
 class _Extraction:
+    log: str
     table: Table
     timeline: Timeline
     reader: ValueReader
@@ -170,6 +181,8 @@ class _Extraction:
             mean=mean,
             maximum=maximum,
             rated_power_w=self.settings.rated_power_w,
+            log=self.log,
+            column="" if channel.label else channel.title,
         )
 
     def _timed_rows(self, channel: Channel, notes: list[str]) -> tuple[Ints, Ints]:

@@ -20,7 +20,7 @@ from coldloop.logs.sheet import CellKind, Heading, Sheet, cell_text, plain_chara
 _ROWS_AT_ONCE = 2**16
 _SAMPLED_CELLS = 500
 _EARLIEST_EPOCH_S = 6e8
-"""No row's number is this large, so an index that is counts the time since 1970."""
+"""An index with larger values holds Unix times, not row numbers."""
 
 
 class _FrameColumn(NamedTuple):

@@ -126,13 +126,11 @@ def logged_fridges(series: Sequence[Series], warnings: list[str]) -> list[Logged
 
 def _without_plant_parts(series: Sequence[Series], warnings: list[str]) -> Iterator[Series]:
     """An evaporator's or a condenser's temperature is no fridge, if its log has a cabinet's."""
-    logs_and_columns = {one: one.name.rpartition(": ") for one in _of(series, Quantity.TEMPERATURE)}
-    with_cabinet = {
-        log for log, _, column in logs_and_columns.values() if log and not is_plant_part(column)
-    }
+    temperatures = [one for one in _of(series, Quantity.TEMPERATURE) if one.column]
+    with_cabinet = {one.log for one in temperatures if not is_plant_part(one.column)}
+    parts = {one for one in temperatures if one.log in with_cabinet and is_plant_part(one.column)}
     for one in series:
-        log, _, column = logs_and_columns.get(one, ("", "", ""))
-        if log in with_cabinet and is_plant_part(column):
+        if one in parts:
             warnings.append(f"{one.name}: by its name, it is not the air in a fridge; left out")
         else:
             yield one

@@ -14,7 +14,6 @@ import numpy as np
 from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.logs import cleaning
-from coldloop.logs.cold_rooms import NoNamedColumnError, without_named_columns
 from coldloop.logs.extraction import read_sheet
 from coldloop.logs.inputs import LogSource, NamedFrame, each_log, origin_of, source_list
 from coldloop.logs.limits import LimitError
@@ -92,13 +91,14 @@ class _Reading:
             sheet, settings = frame_sheet(log.frame), self._settings
             origin = origin_of(log.frame)
             if origin is None:
-                self._read_sheet(sheet, log.name, log.name, notes)
+                self._keep(self._read_sheet(sheet, log.name, log.name, settings, notes))
                 return
             if settings.quantity is None:
                 settings = settings.model_copy(update={"quantity": Quantity(origin["quantity"])})
             sheet = sheet._replace(marked_step_s=origin["longest_step_s"])
-            for series in read_sheet(sheet, origin["name"], settings, notes).series:
-                self.series.append(replace(series, device=origin["device"]))
+            source = {key: origin[key] for key in ("device", "log", "column") if key in origin}
+            found = self._read_sheet(sheet, origin["name"], log.name, settings, notes)
+            self.series += [replace(series, **source) for series in found.series]
 
     def read_file(self, path: Path) -> None:
         with self._at(str(path)):
@@ -109,16 +109,22 @@ class _Reading:
                         stem = f"{SUFFIXES.sub('', PurePath(place).name)} {sheet.name}".strip()
                         where = f"{place}, sheet {sheet.name}" if sheet.name else place
                         with self._at(where) as sheet_notes:
-                            self._read_sheet(sheet, stem, where, sheet_notes)
+                            log = self._read_sheet(sheet, stem, where, self._settings, sheet_notes)
+                            self._keep(log)
 
-    def _read_sheet(self, sheet: Sheet, stem: str, place: str, notes: list[str]) -> None:
-        """The logs of other fridges may lie beside a cold room's, and are read as usual."""
+    def _read_sheet(
+        self, sheet: Sheet, stem: str, place: str, settings: LogSettings, notes: list[str]
+    ) -> Log:
+        lacks: list[str] = []
         try:
-            log = read_sheet(sheet, stem, self._settings, notes)
+            log = read_sheet(sheet, stem, settings, notes, lacks)
+        finally:
+            self.lacking_columns += [(place, lack) for lack in lacks]
+        if not lacks:
             self.has_named_columns = True
-        except NoNamedColumnError as error:
-            self.lacking_columns.append((place, str(error)))
-            log = read_sheet(sheet, stem, without_named_columns(self._settings), notes)
+        return log
+
+    def _keep(self, log: Log) -> None:
         self.series += log.series
         self.state_columns += log.state_columns
         self.suggested_flags = self.suggested_flags or log.suggested_flags

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from coldloop.arrays import Floats
 from coldloop.control.cycles import Run, find_runs
 from coldloop.devices import Quantity
-from coldloop.notebook import html_figures, html_table
+from coldloop.notebook import html_figures, html_top
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,7 @@ PANDAS_NAMES = {
     Quantity.DOOR: "door_open",
 }
 """What `Series.to_pandas` calls the values, in words that the reader knows."""
-_MOST_SHOWN_ROWS = 50
+_MOST_ROWS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,10 @@ class Series:
     maximum: float
     rated_power_w: float | None = None
     """What the user says that the device's compressor draws."""
+    log: str = ""
+    """The name of the table that it was read from."""
+    column: str = ""
+    """Its column's title. Empty in a long table, whose rows say what each value is."""
 
     @property
     def duration_s(self) -> float:
@@ -106,6 +110,8 @@ class Series:
         values.attrs["coldloop"] = {
             "name": self.name,
             "device": self.device,
+            "log": self.log,
+            "column": self.column,
             "quantity": self.quantity.value,
             "longest_step_s": float(held_s.max(initial=0.0)) + 1e-6,  # times are rounded to that
         }
@@ -167,14 +173,7 @@ class Log:
         figures = [{"name": one.name} | one._figures() for one in self.series]
         parts = []
         if figures:
-            parts.append(_first_rows(list(figures[0]), [list(row.values()) for row in figures]))
+            parts.append(html_top(list(figures[0]), [row.values() for row in figures], _MOST_ROWS))
         if self.warnings:
-            parts.append(_first_rows(["Warnings"], [[warning] for warning in self.warnings]))
+            parts.append(html_top(["Warnings"], [[text] for text in self.warnings], _MOST_ROWS))
         return "".join(parts)
-
-
-def _first_rows(header: list[str], rows: list[list[object]]) -> str:
-    table = html_table(header, rows[:_MOST_SHOWN_ROWS])
-    if len(rows) > _MOST_SHOWN_ROWS:
-        return f"{table}<p>and {len(rows) - _MOST_SHOWN_ROWS} more</p>"
-    return table
