@@ -9,31 +9,37 @@ from typing import TYPE_CHECKING, Any
 from coldloop.errors import ColdloopError, DeviceError, InputError
 
 if TYPE_CHECKING:
-    from coldloop.api import open_run, run
-    from coldloop.fleet.compare import compare
-    from coldloop.fleet.delays import delay_map
-    from coldloop.fleet.simulation import respond, simulate
+    from coldloop.api.benches import check, probe, release
+    from coldloop.api.comparisons import compare
+    from coldloop.api.records import export, open_run, report
+    from coldloop.api.studies import delay_map, simulate, sweep
+    from coldloop.api.trials import run
+    from coldloop.fleet.simulation import respond
     from coldloop.logs import LogSettings, read_log
-    from coldloop.papers.table import reproduce
+    from coldloop.papers.api import reproduce
     from coldloop.qualification.run import qualify
     from coldloop.replays import replay
-    from coldloop.sweeps.run import sweep
 
     __version__: str
 
 _HOMES = {
-    "run": "coldloop.api",
-    "open_run": "coldloop.api",
+    "run": "coldloop.api.trials",
+    "open_run": "coldloop.api.records",
+    "report": "coldloop.api.records",
+    "export": "coldloop.api.records",
+    "check": "coldloop.api.benches",
+    "probe": "coldloop.api.benches",
+    "release": "coldloop.api.benches",
     "read_log": "coldloop.logs",
     "LogSettings": "coldloop.logs",
     "replay": "coldloop.replays",
-    "simulate": "coldloop.fleet.simulation",
+    "simulate": "coldloop.api.studies",
     "respond": "coldloop.fleet.simulation",
-    "compare": "coldloop.fleet.compare",
-    "delay_map": "coldloop.fleet.delays",
-    "sweep": "coldloop.sweeps.run",
+    "compare": "coldloop.api.comparisons",
+    "delay_map": "coldloop.api.studies",
+    "sweep": "coldloop.api.studies",
     "qualify": "coldloop.qualification.run",
-    "reproduce": "coldloop.papers.table",
+    "reproduce": "coldloop.papers.api",
 }
 
 __all__ = [
@@ -41,12 +47,17 @@ __all__ = [
     "DeviceError",
     "InputError",
     "LogSettings",
+    "check",
     "compare",
     "delay_map",
+    "export",
     "open_run",
+    "probe",
     "qualify",
     "read_log",
+    "release",
     "replay",
+    "report",
     "reproduce",
     "respond",
     "run",

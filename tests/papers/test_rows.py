@@ -3,7 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from coldloop.papers import lakshmanan, table, vrettos, ziras
+import coldloop
+from coldloop.papers import lakshmanan, vrettos, ziras
 from coldloop.papers.row import Worth, alike, claim, falling, near, rising
 
 
@@ -68,7 +69,7 @@ def test_recorded_days_replace_the_synthetic_ones_by_their_bias(tmp_path):
     logs = [tmp_path / f"{hz}.csv" for hz in (49.98, 50.001)]
     for log in logs:
         log.write_text("time_s,frequency_hz\n" + "".join(f"{t},{log.stem}\n" for t in range(60)))
-    rows = table.reproduce("vrettos", frequency_logs=logs).set_index("figure")
+    rows = coldloop.reproduce("vrettos", frequency_logs=logs).set_index("figure")
     assert "49.98.csv" in rows.loc["Reserve MAPE, large bias, vrettos (%)", "criterion"]
     assert "50.001.csv" in rows.loc["Reserve MAPE, zero-mean, vrettos (%)", "criterion"]
     assert vrettos.days(logs[:1])["zero-mean"].signal.path is None

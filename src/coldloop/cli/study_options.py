@@ -1,7 +1,6 @@
 """What the commands that run fleet studies share."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -80,14 +79,8 @@ def print_results(
     say(f"\nReport: {report}")
 
 
-@contextmanager
-def result_dir(out: Path, label: str) -> Iterator[Path]:
-    """A new folder, made before the work so that a bad --out is told early; removed if unused."""
+def check_out(out: Path) -> None:
+    """Refuse an --out that cannot be written to before the work, rather than after it."""
     from coldloop.records.folders import new_result_dir
 
-    folder = new_result_dir(out, label)
-    try:
-        yield folder
-    finally:
-        if not any(folder.iterdir()):
-            folder.rmdir()
+    new_result_dir(out, "check").rmdir()

@@ -1,7 +1,6 @@
 """What a study gives back, and the figures that sum it up."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +12,7 @@ from coldloop.fleet import kernel
 from coldloop.fleet.config import Study
 from coldloop.fleet.shards import Totals
 from coldloop.fleet.signals import StudySignal
-from coldloop.notebook import html_figures, html_table
-from coldloop.records.folders import new_result_dir
+from coldloop.notebook import html_figures, html_table, html_texts
 
 
 @dataclass(frozen=True)
@@ -43,16 +41,6 @@ class Result:
             raise InputError(f"a study has no table called {name!r}; {suggest(name, frames)}")
         return frames[name].copy()
 
-    def report(self, out: str | Path = "logs") -> Path:
-        """Write the files that `coldloop simulate` writes, and return the HTML report's path.
-
-        Args:
-            out: The folder under which a new one is made for the files.
-        """
-        from coldloop.reports.study import write_study
-
-        return write_study(self, new_result_dir(out, f"study-{self.study.controller.name}"))
-
     def _repr_html_(self) -> str:
         notes = [("note", note) for note in self.notes]
         warnings = [("warning", warning) for warning in self.warnings]
@@ -66,23 +54,11 @@ class Comparison(NamedTuple):
     """Each controller's summary, as a row under its name."""
     results: dict[str, Result]
 
-    def report(self, out: str | Path = "logs") -> Path:
-        """Write the files that `coldloop compare` writes, and return the HTML report's path.
-
-        Args:
-            out: The folder under which a new one is made for the files.
-        """
-        from coldloop.reports.study import write_comparison
-
-        return write_comparison(self, new_result_dir(out, "compare"))
-
     def _repr_html_(self) -> str:
         results = list(self.results.values())
         rows = [[key, *(one.summary.get(key) for one in results)] for key in self.table.columns]
         table = html_table(["controller", *self.results], rows)
-        if results[0].warnings:
-            return table + html_table(["warning"], [[text] for text in results[0].warnings])
-        return table
+        return table + html_texts("warning", results[0].warnings)
 
 
 def fleet_series(study: Study, totals: Totals) -> pd.DataFrame:

@@ -29,29 +29,6 @@ class Reproduction(NamedTuple):
     """Each paper's plots, if they were asked for."""
 
 
-def reproduce(
-    paper: str | None = None,
-    seed: int = 1,
-    *,
-    frequency_logs: Sequence[str | Path] | str | Path = (),
-    progress: Progress | None = None,
-) -> pd.DataFrame:
-    """A paper's published figures beside ours.
-
-    Args:
-        paper: "lakshmanan", "tindemans", "vrettos" or "ziras". The default is all four.
-        seed: The seed of every simulation.
-        frequency_logs: For Vrettos, the paths of logs to use in place of the synthetic days: a day
-            with a mean at the nominal frequency, a biased day, or one of each.
-        progress: Is called with the share of the work that is done, from 0 to 1.
-
-    Returns:
-        A frame with the columns `paper`, `figure`, `published`, `measured`, `holds`, `criterion`,
-        `evidence` and `cause`. docs/papers.md describes them.
-    """
-    return run_papers(paper, seed, frequency_logs, full=False, progress=progress).table
-
-
 def run_papers(
     paper: str | None,
     seed: int,
@@ -60,7 +37,7 @@ def run_papers(
     full: bool,
     progress: Progress | None,
 ) -> Reproduction:
-    """As `reproduce`. With `full`, the sweeps of the papers' plots are run too."""
+    """The work of `coldloop.reproduce`, which explains the arguments."""
     if isinstance(frequency_logs, str | os.PathLike):
         frequency_logs = [frequency_logs]
     if not isinstance(seed, Integral):

@@ -41,7 +41,7 @@ def write_report(result: Qualification, product: Product, verdict: Judgement, so
     for test in product.tests:
         if trace := verdict.traces.get(test.name):
             _test(page, product, test, trace, capacity_w)
-    page.write(result.report)
+    page.write(result.report())
 
 
 def _requirement(page: Page, rule: Rule, curve: Curve, found: Requirement) -> None:

@@ -1,11 +1,11 @@
 """What `qualify` gives back."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from coldloop.notebook import html_figures, html_table
 from coldloop.qualification.battery import BatteryUse
 from coldloop.qualification.verdict import Requirement
+from coldloop.reports.results import ReportPath
 
 PRE_CHECK = "This is a pre-check, not the operator's verdict."
 
@@ -29,7 +29,7 @@ class Qualification:
     notes: tuple[str, ...]
     """Where the figures come from."""
     warnings: tuple[str, ...]
-    report: Path
+    report: ReportPath
     """One HTML file, beside requirements.csv and a folder with a CSV file of each test."""
     battery: BatteryUse | None = None
     """None unless a bench's policy used its battery."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from coldloop import plugins
 from coldloop.bench.operator import Operator
+from coldloop.devices import Driver
 from coldloop.errors import InputError, suggest
 from coldloop.fleet.config import checked_overrides, kind_of, load_study
 from coldloop.fleet.own_code import with_names
@@ -31,6 +32,7 @@ from coldloop.qualification.unit import ProvidingUnit
 from coldloop.qualification.verdict import Judgement, find_tests, judge
 from coldloop.records.export import write_csv
 from coldloop.records.folders import new_result_dir
+from coldloop.reports.results import ReportPath
 from coldloop.settings import ConfigSource, bundled_configs, load_config
 from coldloop.site.config import TrialConfig
 
@@ -45,6 +47,7 @@ def qualify(
     *,
     controller: str | type | None = None,
     policy: str | type | None = None,
+    drivers: Mapping[str, str | type[Driver]] = {},
     capacity_w: float | None = None,
     meter_lag_s: float = 1.0,
     out: str | Path = "logs",
@@ -64,6 +67,7 @@ def qualify(
             0.1}`.
         controller: A name or a subclass of `Controller`, in place of the study's controller.
         policy: A name or a subclass of `Policy`, in place of the trial's policy.
+        drivers: For a trial, the driver of each scheme, as `run` takes them.
         capacity_w: The capacity to ask for and to judge against, in watts. By default the largest
             that passes is searched for.
         meter_lag_s: The time constant of the frequency meter that the signal bypassed, in seconds.
@@ -91,11 +95,12 @@ def qualify(
     first, name = sources[0], _name_of(sources[0])
     asked_w, warnings = None, list[str]()
     if _is_config(first):
-        unit = _unit(chosen, first, overrides, capacity_w, arm, operator or Operator())
-        folder, results = new_result_dir(out, f"{name}-{chosen.name}"), list[TrialResult]()
-        if isinstance(unit, BenchUnit):
-            unit.out, results = folder, unit.results
-        asked_w, verdict = search(unit, capacity_w, meter_lag_s, tell)
+        with plugins.using_drivers(drivers):
+            unit = _unit(chosen, first, overrides, capacity_w, arm, operator or Operator())
+            folder, results = new_result_dir(out, f"{name}-{chosen.name}"), list[TrialResult]()
+            if isinstance(unit, BenchUnit):
+                unit.out, results = folder, unit.results
+            asked_w, verdict = search(unit, capacity_w, meter_lag_s, tell)
         fridges: int | None = unit.fridges
         chosen, notes = unit.product, unit.notes(asked_w)  # a study adds its limit on warming
     else:
@@ -124,7 +129,7 @@ def qualify(
         requirements=verdict.requirements,
         notes=tuple(dict.fromkeys(notes)),
         warnings=tuple(dict.fromkeys(warnings)),
-        report=folder / "report.html",
+        report=ReportPath(folder, "report.html"),
         battery=battery,
     )
     _write_tables(folder, name, chosen, verdict)

@@ -21,12 +21,13 @@ from coldloop.metrics.trial import TrialResult
 from coldloop.records.folders import new_result_dir
 from coldloop.records.record import Record, is_record
 from coldloop.records.trial import RecordedTrial
-from coldloop.replays import comparison, field_logs, plots, report, tables
+from coldloop.replays import comparison, corrected_guard, field_logs, plots, report, tables
 from coldloop.replays.cycles import last_cycle_s
 from coldloop.replays.fitted import save_fleet
 from coldloop.replays.result import Replay
 from coldloop.replays.scoring import bound_coverage_pct, errors, score_log, score_run
 from coldloop.replays.timeline import choose_window
+from coldloop.reports.results import ReportPath
 from coldloop.reports.trial.summary import zero_s
 from coldloop.settings import check
 from coldloop.site.played import playable
@@ -45,7 +46,7 @@ def replay(
     model: str | type[OffTimeModel] | None = None,
     frequency: "LogSource | None" = None,
     log_settings: LogSettings | None = None,
-    start: datetime | None = None,
+    start: datetime | str | None = None,
     hours: float | None = None,
     speed: float | None = None,
     out: str | Path = "logs",
@@ -64,6 +65,7 @@ def replay(
             overrides `logs.frequency.*`.
         log_settings: How to read the logs of `source`.
         start: The time from which logs are played; in UTC if the log has a zone and this has none.
+            It may be text, such as "2025-04-28T10:00".
         hours: For how long logs are played. By default to their end.
         speed: How many times faster than life to play. By default as fast as possible.
         out: The folder in which the replay makes a new one for its report and tables.
@@ -71,6 +73,7 @@ def replay(
     """
     sources = source_list([_path_if_record(one) for one in as_list(source)])
     hours, speed = _above_zero("hours", hours), _above_zero("speed", speed)
+    start = _moment(start)
     if policy is not None:
         overrides = {**overrides, "policy.name": plugins.name_of("policies", policy)}
     if model is not None:
@@ -124,6 +127,15 @@ def _paths(sources: Sequence[LogSource]) -> list[Path]:
     return [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
 
 
+def _moment(start: datetime | str | None) -> datetime | None:
+    if not isinstance(start, str):
+        return start
+    try:
+        return datetime.fromisoformat(start.strip()) if start else None
+    except ValueError:
+        raise InputError(f"--start {start}: write the time like 2025-04-28T10:00") from None
+
+
 def _above_zero(name: str, value: float | None) -> float | None:
     if value is None:
         return None
@@ -174,7 +186,11 @@ def _replay_record(
 ) -> Replay:
     last_s, origin_s = last_cycle_s(record) or 1.0, zero_s(record)
     compared = comparison.compare(
-        record, overrides, speed, lambda status: watch(status, status.snapshot.time_s / last_s)
+        record,
+        overrides,
+        speed,
+        lambda status: watch(status, status.snapshot.time_s / last_s),
+        corrected_guard.evidence if corrected_guard.is_older(record) else None,
     )
     scores = score_run(record, compared.controls.model, compared.controls.guard)
     notes = comparison.caveats(record, compared) + tables.unexplained_notes(scores)
@@ -197,7 +213,7 @@ def _replay_record(
     folder = new_result_dir(out, "replay")
     model, baseline = errors(scores)
     return Replay(
-        report=page.write(folder / report.REPORT_FILE),
+        report=ReportPath(page.write(folder / report.REPORT_FILE)),
         files=report.export(frames, folder),
         run_dir=record.path.parent,
         decisions=compared.decisions,
@@ -211,6 +227,7 @@ def _replay_record(
         notes=notes,
         headline=headline,
         tables=[differences],
+        _overrides=dict(overrides) if compared.changed else {},
         _frames=frames,
     )
 
@@ -265,7 +282,7 @@ def _replay_logs(
         page.listing("What was assumed, dropped and doubted in the logs", "\n".join(warnings))
     model, baseline = errors(scores)
     return Replay(
-        report=page.write(folder / report.REPORT_FILE),
+        report=ReportPath(page.write(folder / report.REPORT_FILE)),
         files=files,
         run_dir=folder if played else None,
         decisions=played.trace.decisions if played else 0,

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 from coldloop.bench.operator import Status
 from coldloop.records.trial import RecordedTrial
-from coldloop.replays import corrected_guard
 from coldloop.replays.cycles import (
     Controls,
     Feed,
@@ -46,6 +45,8 @@ class RunComparison:
     recorded_decisions: int = 0
     differing: int = 0
     differences: list[Difference] = field(default_factory=list)
+    is_older: bool = False
+    """Whether the guard has been corrected since the record was made."""
     guard_evidence: str = ""
     """What the corrected guard does otherwise at an older record's first difference, if it does."""
 
@@ -55,12 +56,16 @@ def compare(
     overrides: Mapping[str, Any],
     speed: float | None,
     watch: Callable[[Status], None],
+    guard_evidence: Callable[..., str] | None = None,
 ) -> RunComparison:
-    """Replay a record with `overrides`, and call `watch` with each cycle."""
+    """Replay a record with `overrides`, and call `watch` with each cycle.
+
+    For a record of an older guard, give `corrected_guard.evidence` as `guard_evidence`.
+    """
     controls = recorded_controls(record, overrides)
     now, before = _flat(controls.model_dump(mode="json")), _flat(recorded_config(record))
     changed = [f"{key} = {now[key]}" for key in overrides if now.get(key) != before.get(key)]
-    found = RunComparison(controls, changed)
+    found = RunComparison(controls, changed, is_older=guard_evidence is not None)
     statuses = replay_cycles(record, controls)
     recorded = Feed(record.rows("decisions"))
     if speed:
@@ -83,8 +88,8 @@ def compare(
                 found.differing += 1
                 if found.differing <= MOST_DIFFERENCES:
                     found.differences.append(Difference(time_s, side, *row))
-        if was_identical and found.differing and corrected_guard.is_older(record):
-            found.guard_evidence = corrected_guard.evidence(
+        if was_identical and found.differing and guard_evidence:
+            found.guard_evidence = guard_evidence(
                 found.differences, status.snapshot, controls.guard
             )
     return found
@@ -151,7 +156,7 @@ def caveats(record: RecordedTrial, found: RunComparison) -> list[str]:
             "or the record has, or the policy depends on more than its snapshots and its seed."
         )
     is_cause_unsure = bool(found.changed) or not found.guard_evidence
-    if found.differing and is_cause_unsure and corrected_guard.is_older(record):
+    if found.differing and is_cause_unsure and found.is_older:
         notes.append(
             "The guard has been corrected since this record was made. That may add to the "
             "differences, but is not shown to be their cause."

@@ -1,5 +1,7 @@
 """What a replay gives back."""
 
+import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -7,11 +9,15 @@ from typing import Any
 import pandas as pd
 
 from coldloop.errors import InputError, suggest
-from coldloop.notebook import html_figures, html_table
+from coldloop.notebook import html_figures, html_texts, html_top
+from coldloop.records.trial import RecordedTrial
 from coldloop.replays.comparison import Difference
+from coldloop.replays.cycles import last_cycle_s, recorded_controls, replay_cycles
 from coldloop.replays.field_logs import Shed, SheddablePower
 from coldloop.replays.scoring import Errors, FridgeScore
 from coldloop.replays.tables import TextTable, score_facts
+from coldloop.reports.results import ReportPath
+from coldloop.reports.trial.summary import zero_s
 
 MOST_SHOWN_ROWS = 30
 """Of each table, in a terminal or a notebook."""
@@ -21,7 +27,7 @@ MOST_SHOWN_ROWS = 30
 class Replay:
     """None stands for what does not apply to this kind of source."""
 
-    report: Path
+    report: ReportPath
     files: list[Path]
     """Tables as CSV, and fitted fleets as configs."""
     run_dir: Path | None
@@ -46,6 +52,8 @@ class Replay:
     tables: list[TextTable] = field(repr=False)
     """The report's main figures and tables, as text."""
     _frames: dict[str, pd.DataFrame] = field(repr=False, compare=False)
+    _overrides: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """What turns the settings in `run_dir` into those of this replay."""
 
     def frame(self, name: str) -> pd.DataFrame:
         """A copy of a table, with the columns of its CSV file but with no rounding.
@@ -57,6 +65,39 @@ class Replay:
         if name not in self._frames:
             raise InputError(f"this replay has no table {name!r}; {suggest(name, self._frames)}")
         return self._frames[name].copy()
+
+    def serve(
+        self,
+        *,
+        speed: float | None = None,
+        host: str | None = None,
+        port: int | None = None,
+        tell: Callable[[str], None] = print,
+    ) -> None:
+        """Play the replay on the live page until it is interrupted, as `--dashboard` does.
+
+        Args:
+            speed: How many times faster than life it plays at first.
+            host: The page's address, instead of loopback.
+            port: The page's port, instead of 8750; 0 is any.
+            tell: Is called with the page's link.
+        """
+        from coldloop.dashboard.player import serve_replay  # aiohttp loads slowly
+
+        if self.run_dir is None:
+            raise InputError("--dashboard: nothing was played; add a power log or --frequency")
+        if speed is not None and not 0 < speed < math.inf:
+            raise InputError("speed: give a number above 0")
+        record = RecordedTrial(self.run_dir)
+        controls = recorded_controls(record, self._overrides)
+        given: dict[str, Any] = {"speed": speed, "host": host, "port": port}
+        serve_replay(
+            lambda: replay_cycles(record, controls),
+            zero_s(record),
+            last_cycle_s(record),
+            lambda link: tell(f"Replay: {link} (Ctrl-C ends it)"),
+            **{key: value for key, value in given.items() if value is not None},
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -82,10 +123,7 @@ class Replay:
         parts = [html_figures("Replay", [*self.headline, ("Report", self.report)])]
         for table in self.tables:
             if table.rows:
-                parts.append(html_table(table.header, table.rows[:MOST_SHOWN_ROWS]))
-            if (more := len(table.rows) - MOST_SHOWN_ROWS) > 0:
-                parts.append(f'<p>and {more} more in <code>frame("{table.name}")</code></p>')
-        for heading, texts in (("Notes", self.notes), ("Warnings", self.warnings)):
-            if texts:
-                parts.append(html_table([heading], [[text] for text in texts]))
+                whole = f'frame("{table.name}") has them all'
+                parts.append(html_top(table.header, table.rows, MOST_SHOWN_ROWS, whole))
+        parts += [html_texts("Notes", self.notes), html_texts("Warnings", self.warnings)]
         return "".join(parts)

@@ -126,6 +126,7 @@ def compare_policies(
     trials: int,
     out: Path,
     progress: Progress | None = None,
+    workers: int | None = None,
 ) -> PolicyComparison:
     """Run each policy on the same seeds.
 
@@ -136,6 +137,7 @@ def compare_policies(
         trials: How many seeds.
         out: The folder in which each trial's record gets a folder of its own.
         progress: Is called with the share of the work that is done, from 0 to 1.
+        workers: How many processes the trials may use. None is one for each core.
     """
     if trials not in range(1, MOST_TRIALS + 1):
         raise InputError(f"trials: give a whole number from 1 to {MOST_TRIALS}")
@@ -155,7 +157,7 @@ def compare_policies(
     window_s, policies = _window_s(cases[0], logs), []
     for number, case in enumerate(cases):
         done = part_of(progress, number, len(cases))
-        results = _results(_lasting(case, window_s), trials, out, done)
+        results = _results(_lasting(case, window_s), int(trials), out, done, workers)
         figures, traces = zip(*(measure_window(one, window_s) for one in results), strict=True)
         by_seed = pd.DataFrame(figures).set_index("seed")
         policies.append(PolicyTrials(case.policy.name, by_seed, list(traces)))
@@ -182,7 +184,7 @@ def _lasting(config: TrialConfig, window_s: float) -> TrialConfig:
 
 
 def _results(
-    config: TrialConfig, trials: int, out: Path, progress: Progress
+    config: TrialConfig, trials: int, out: Path, progress: Progress, workers: int | None
 ) -> Iterator[TrialResult]:
     """Every seed's trial. `run_trials` ends its series at one that leaves a fridge unreleased."""
     operator, done = Operator(), 0
@@ -198,7 +200,7 @@ def _results(
             trials=trials - done,
             operator=operator,
             progress=advance,
-            workers=None,
+            workers=workers,
         )
         if reason := operator.stop_reason or results[-1].stopped_by:
             raise ColdloopError(f"stopped by {reason}, so the policies were not compared")

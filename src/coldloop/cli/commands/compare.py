@@ -13,14 +13,12 @@ from coldloop.cli.study_options import (
     FrequencyLog,
     Hours,
     ReferenceLog,
+    check_out,
     plugin_names,
     print_results,
-    result_dir,
     study_flags,
 )
 from coldloop.errors import InputError
-
-_DEFAULT_TRIALS = 10
 
 
 @with_log_flags(without=("quantity",))
@@ -37,7 +35,7 @@ def compare(
     ] = None,
     trials: Annotated[
         int | None,
-        Option(metavar="N", help=f"For a trial: how many seeds. By default {_DEFAULT_TRIALS}."),
+        Option(metavar="N", help="For a trial: how many seeds. By default 10."),
     ] = None,
     controllers: Annotated[
         list[str] | None,
@@ -80,7 +78,6 @@ def compare(
                 'file says kind = "study"'
             )
         changes = overrides(assignments, {"seed": seed})
-        trials = _DEFAULT_TRIALS if trials is None else trials
         _compare_policies(config, plugin_names("policies", policies), changes, trials, out, as_json)
         return
 
@@ -102,16 +99,23 @@ def compare(
 
 
 def _compare_policies(
-    config: str, names: list[str], changes: dict[str, Any], trials: int, out: Path, as_json: bool
+    config: str,
+    names: list[str],
+    changes: dict[str, Any],
+    trials: int | None,
+    out: Path,
+    as_json: bool,
 ) -> None:
+    import coldloop
+    from coldloop.api.comparisons import ComparedPolicies
     from coldloop.reports import policies as reports
-    from coldloop.sweeps.policies import compare_policies
 
-    with result_dir(out, "compare") as folder, progress("Comparing") as done:
-        comparison = compare_policies(
-            config, names, changes, trials=trials, out=folder / "trials", progress=done
+    with progress("Comparing") as done:
+        comparison = coldloop.compare(
+            config, names, changes, trials=trials, out=out, workers=None, progress=done
         )
-        report = reports.write_policy_comparison(comparison, folder)
+        report = comparison.report()
+    assert isinstance(comparison, ComparedPolicies)
     for warning in comparison.warnings():
         warn(f"warning: {warning}")
     if as_json:
@@ -130,12 +134,15 @@ def _compare_policies(
 def _compare_controllers(
     config: str, names: list[str], changes: dict[str, Any], out: Path, as_json: bool
 ) -> None:
-    from coldloop.fleet.compare import compare as compare_controllers
-    from coldloop.reports.study import comparison_table, describe, write_comparison
+    import coldloop
+    from coldloop.api.comparisons import ComparedControllers
+    from coldloop.reports.study import comparison_table, describe
 
-    with result_dir(out, "compare") as folder, progress("Comparing") as done:
-        comparison = compare_controllers(config, names, changes, progress=done)
-        report = write_comparison(comparison, folder)
+    check_out(out)
+    with progress("Comparing") as done:
+        comparison = coldloop.compare(config, names, changes, progress=done)
+        report = comparison.report(out)
+    assert isinstance(comparison, ComparedControllers)
     results = list(comparison.results.values())
     found = {"controllers": [one.summary for one in results], "warnings": results[0].warnings}
     header, rows = comparison_table(comparison)

@@ -30,13 +30,9 @@ def export(
 
     Example: coldloop export logs/20260114-093000-syslab --format parquet
     """
-    from coldloop.records.export import export_record
-    from coldloop.records.record import Record
+    import coldloop
 
-    record = Record(run_dir)
-    record_dir = record.path.resolve().parent
-    folder = out / record_dir.name if out else record_dir / "export"
-    files = export_record(record, folder, parquet=file_format is Format.PARQUET)
+    files = coldloop.export(run_dir, format=file_format, out=out)
     if as_json:
         print_json({"files": files})
     else:

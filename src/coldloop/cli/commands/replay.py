@@ -1,7 +1,6 @@
 """coldloop replay"""
 
-from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
@@ -19,7 +18,6 @@ from coldloop.cli.options import (
 )
 from coldloop.cli.output import print_json, print_table, progress, say, warn
 from coldloop.cli.page_options import Dashboard, Host, Port, page_address
-from coldloop.errors import InputError
 
 if TYPE_CHECKING:
     from coldloop.replays.result import Replay
@@ -90,7 +88,7 @@ def replay(
             given,
             frequency=frequency,
             log_settings=log_settings(log_flags),
-            start=_time(start),
+            start=start,
             hours=hours,
             speed=speed if paced else None,
             out=out,
@@ -98,19 +96,9 @@ def replay(
         )
     _print(result, as_json)
     if dashboard:
-        page: dict[str, Any] = dict(address)
-        if speed is not None:
-            page["speed"] = speed
-        _serve(result, given, page)
+        result.serve(speed=speed, tell=warn, **address)
     if result.identical is False and not result.changed:
         raise Exit(1)
-
-
-def _time(text: str | None) -> datetime | None:
-    try:
-        return datetime.fromisoformat(text.strip()) if text else None
-    except ValueError:
-        raise InputError(f"--start {text}: write the time like 2025-04-28T10:00") from None
 
 
 def _print(result: "Replay", as_json: bool) -> None:
@@ -137,22 +125,3 @@ def _print(result: "Replay", as_json: bool) -> None:
         if path.suffix == ".toml":
             tell(f"Fitted fleet: {path.resolve()}")
     tell(f"Report: {result.report.resolve()}")
-
-
-def _serve(result: "Replay", given: dict[str, Any], page: dict[str, Any]) -> None:
-    from coldloop.dashboard.player import serve_replay
-    from coldloop.records.trial import RecordedTrial
-    from coldloop.replays.cycles import last_cycle_s, recorded_controls, replay_cycles
-    from coldloop.reports.trial.summary import zero_s
-
-    if result.run_dir is None:
-        raise InputError("--dashboard: nothing was played; add a power log or --frequency")
-    record = RecordedTrial(result.run_dir)
-    controls = recorded_controls(record, given if result.changed else {})
-    serve_replay(
-        lambda: replay_cycles(record, controls),
-        zero_s(record),
-        last_cycle_s(record),
-        lambda link: warn(f"Replay: {link} (Ctrl-C ends it)"),
-        **page,
-    )

@@ -20,10 +20,9 @@ def report(
 
     Example: coldloop report logs/20260114-093000-syslab
     """
-    from coldloop.reports.trial.report import write_trial_report
+    import coldloop
 
-    target = out / f"{run_dir.resolve().name}.html" if out else None
-    path = write_trial_report(run_dir, target).resolve()
+    path = coldloop.report(run_dir, out=out).resolve()
     if as_json:
         print_json({"report": path})
     else:

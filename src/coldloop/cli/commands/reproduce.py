@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 from coldloop.cli.options import DEFAULT_OUT, Json, Out
 from coldloop.cli.output import print_json, print_table, progress, say
-from coldloop.cli.study_options import result_dir
+from coldloop.cli.study_options import check_out
 
 
 def reproduce(
@@ -36,14 +36,17 @@ def reproduce(
 
     Example: coldloop reproduce ziras
     """
+    import coldloop
     from coldloop.papers import report as reports
     from coldloop.papers.row import Worth
-    from coldloop.papers.table import PAPERS, run_papers
+    from coldloop.papers.table import PAPERS
 
-    with result_dir(out, "reproduce") as folder, progress("Reproducing") as done:
-        reproduction = run_papers(paper, seed, frequency or (), full=full, progress=done)
-        report = reports.write_report(reproduction, folder)
-    table = reproduction.table
+    check_out(out)
+    with progress("Reproducing") as done:
+        table = coldloop.reproduce(
+            paper, seed, frequency_logs=frequency or (), full=full, progress=done
+        )
+        report = table.report(out)
     tally = reports.tally(table)
     if as_json:
         print_json({"rows": table.to_dict("records"), "summary": tally, "report": report})

@@ -12,8 +12,8 @@ from coldloop.cli.study_options import (
     FrequencyLog,
     Hours,
     ReferenceLog,
+    check_out,
     print_results,
-    result_dir,
     study_flags,
 )
 from coldloop.errors import InputError
@@ -58,10 +58,9 @@ def simulate(
 
     Example: coldloop simulate vrettos --devices 10000 --hours 2
     """
+    import coldloop
     from coldloop import plugins
-    from coldloop.fleet import delays, simulation
-    from coldloop.fleet.config import load_study
-    from coldloop.reports.study import describe, figures, write_delay_map, write_study
+    from coldloop.reports.study import describe, figures
 
     changes = study_flags(
         seed=seed,
@@ -77,24 +76,21 @@ def simulate(
     if grid:
         changes["grid.name"] = plugins.from_argument("grids", grid)
     name = plugins.from_argument("controllers", controller) if controller else None
-    study = load_study(config, changes, name)
+    check_out(out)
     found: dict[str, Any]
     rows: list[Any]
-    with (
-        result_dir(out, f"study-{study.controller.name}") as folder,
-        progress("Simulating") as done,
-    ):
+    with progress("Simulating") as done:
         if delay_map:
-            table = delays.delay_map(study, progress=done)
-            report = write_delay_map(study, table, folder)
+            table = coldloop.delay_map(config, changes, controller=name, progress=done)
+            report = table.report(out)
             found = {"delays": table.to_dict("records")}
             header, rows = list(table.columns), table.to_numpy().tolist()
         else:
-            result = simulation.simulate(study, progress=done)
-            report = write_study(result, folder)
+            result = coldloop.simulate(config, changes, controller=name, progress=done)
+            report = result.report(out)
             found = result.summary | {"warnings": result.warnings}
             for note in result.notes:
                 warn(note)
-            header = [study.controller.name, describe(result.summary)]
+            header = [result.study.controller.name, describe(result.summary)]
             rows = figures(result.summary)
     print_results(found=found, header=header, rows=rows, report=report, as_json=as_json)

@@ -40,8 +40,8 @@ def sweep(
 
     Example: coldloop sweep sweep-syslab --set repeats=3
     """
-    from coldloop.reports.sweep import caveats, summary_table, write_sweep_report
-    from coldloop.sweeps.run import sweep as run_sweep
+    import coldloop
+    from coldloop.reports.sweep import caveats, summary_table
 
     changes = overrides(assignments, {"seed": seed})
     for key, names in (
@@ -54,7 +54,7 @@ def sweep(
             changes[f"vary.{key}"] = names
     try:
         with progress("Sweeping") as done:
-            table = run_sweep(
+            table = coldloop.sweep(
                 config,
                 changes,
                 out=out,
@@ -66,7 +66,7 @@ def sweep(
     except KeyboardInterrupt:
         warn("Interrupted. Finished cases are kept: the same command, without --fresh, resumes.")
         raise Exit(130) from None
-    report = write_sweep_report(table)
+    report = table.report()
     csv = report.with_name("cases.csv")
     for text in caveats(table):
         warn(text)
