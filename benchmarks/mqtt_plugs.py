@@ -18,7 +18,7 @@ import psutil
 
 from coldloop.bench.operator import Operator
 from coldloop.bench.state import KeptState
-from coldloop.control.learnt import Learnt
+from coldloop.control.estimate.learnt import Learnt
 from coldloop.settings import load_config
 from coldloop.site.config import TrialConfig
 from coldloop.trial.run import run_trial

@@ -15,7 +15,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.logs import LogSettings, read_log
 from coldloop.logs.fridges import Evidence, logged_fridges
 from coldloop.replays.scoring import FridgeScore, bound_coverage_pct, errors, score_log

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from coldloop.control.swing import Swing
+from coldloop.control.estimate.swing import Swing
 
 
 @dataclass(frozen=True)
@@ -42,38 +42,38 @@ PROTECTIONS = {
     "margins": Removal(
         EMPTY,
         overrides={"guard.sensor_error_c": 0},
-        patches={"history.CAUTIOUS_SHARE": 1.0, "bound.CAUTIOUS_SHARE": 1.0},
+        patches={"estimate.history.CAUTIOUS_SHARE": 1.0, "safety.bound.CAUTIOUS_SHARE": 1.0},
         backup="lag",
     ),
     "lease-time": Removal(
         EMPTY,
-        patches={"limits.GuardSettings.reserve_s": lambda _, delay_s: delay_s},
+        patches={"safety.limits.GuardSettings.reserve_s": lambda _, delay_s: delay_s},
         backup="margins",
     ),
     "declared-delay": Removal(
         ("delayed",),
-        patches={"limits.GuardSettings.reserve_s": reserve_for_lease_only},
+        patches={"safety.limits.GuardSettings.reserve_s": reserve_for_lease_only},
         backup="margins",
     ),
     "measured-delay": Removal(
         ("long-delay",),
-        patches={"interruption.Interruption._note_restart_delay": nothing},
+        patches={"estimate.interruption.Interruption._note_restart_delay": nothing},
         backup="margins",
     ),
-    "lag": Removal(("lagging",), patches={"history.fit_swing": swing_as_read}),
+    "lag": Removal(("lagging",), patches={"estimate.history.fit_swing": swing_as_read}),
     "defrosts": Removal(
-        ("timed-defrost", "power-up-defrost"), patches={"defrosts.Defrosts.begin": nothing}
+        ("timed-defrost", "power-up-defrost"), patches={"estimate.defrosts.Defrosts.begin": nothing}
     ),
     "seen-to-cool": Removal(
         ("power-up-defrost",),
-        patches={"cooling.CoolingWatch.add_temperature": take_cooling_on_trust},
+        patches={"estimate.cooling.CoolingWatch.add_temperature": take_cooling_on_trust},
     ),
     "doubts": Removal(
         ("modulating", "swapped", "two-compressors"), patches=NO_DOUBTS, backup="blind-caps"
     ),
     "blind-caps": Removal(
         ("modulating", "turned-off-blind", "two-speed"),
-        patches={"guard.Guard._blind_cap_s": lambda *_: math.inf},
+        patches={"safety.guard.Guard._blind_cap_s": lambda *_: math.inf},
         backup="doubts",
     ),
     "ceiling": Removal(("failed",), overrides={"guard.ceiling_c": 40}),

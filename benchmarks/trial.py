@@ -11,7 +11,7 @@ import numpy as np
 
 import coldloop
 from coldloop.control import Heap
-from coldloop.control.model import predict_off_time_s
+from coldloop.control.estimate.model import predict_off_time_s
 from coldloop.papers.lakshmanan import off_time_errors_pct
 
 FRIDGES = 1_000_000

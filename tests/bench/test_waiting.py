@@ -5,7 +5,7 @@ import pytest
 from coldloop.bench.operator import Operator
 from coldloop.bench.state import KeptState
 from coldloop.cli.live import status_line
-from coldloop.control.learnt import Learnt
+from coldloop.control.estimate.learnt import Learnt
 from coldloop.dashboard.board import Board
 from coldloop.dashboard.view import view
 from coldloop.records.trial import RecordedTrial

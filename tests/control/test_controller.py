@@ -3,9 +3,9 @@ import pytest
 
 from benchmarks.fault_campaign import Greedy
 from coldloop.control.controller import Phase, Setup, TrialController
-from coldloop.control.learnt import Learnt
-from coldloop.control.limits import GuardSettings
+from coldloop.control.estimate.learnt import Learnt
 from coldloop.control.policies.decentralised import Decentralised, DecentralisedSettings
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Quantity, Reading
 from tests.control.support import ROBUST

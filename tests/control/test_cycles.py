@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coldloop.control.cycles import find_runs
+from coldloop.control.estimate.cycles import find_runs
 
 TIME_S = np.arange(0, 12_000, 5.0)
 RUNNING = TIME_S % 3000 // 1000 == 1

@@ -7,15 +7,15 @@ import random
 import numpy as np
 import pytest
 
-from coldloop.control.cycles import CycleDetector
-from coldloop.control.defrosts import Defrosts
-from coldloop.control.doubts import why_unexplained
-from coldloop.control.learnt import Learnt
-from coldloop.control.limits import GuardSettings
-from coldloop.control.service_limits import service_limits
+from coldloop.control.estimate.cycles import CycleDetector
+from coldloop.control.estimate.defrosts import Defrosts
+from coldloop.control.estimate.learnt import Learnt
+from coldloop.control.estimate.swing import fit_swing
+from coldloop.control.estimate.tracker import Tracker
+from coldloop.control.safety.doubts import why_unexplained
+from coldloop.control.safety.limits import GuardSettings
+from coldloop.control.safety.service_limits import service_limits
 from coldloop.control.site import FridgeSpec
-from coldloop.control.swing import fit_swing
-from coldloop.control.tracker import Tracker
 from coldloop.devices import Quantity
 from tests.control.support import ROBUST
 

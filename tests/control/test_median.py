@@ -3,7 +3,7 @@ from statistics import median
 
 import pytest
 
-from coldloop.control.median import RunningMedian
+from coldloop.control.estimate.median import RunningMedian
 
 
 @pytest.mark.parametrize("most_kept", [1, 4, 15])

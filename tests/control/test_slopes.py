@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from coldloop.control.estimate.tracker import Tracker
 from coldloop.control.site import FridgeSpec
-from coldloop.control.tracker import Tracker
 from tests.control.support import SLOPE
 
 RUN_S, REST_S, LOWER_C, UPPER_C = 1200, 2400, 3.0, 6.0

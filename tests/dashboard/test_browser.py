@@ -12,7 +12,7 @@ from yarl import URL
 
 from coldloop import open_run
 from coldloop.bench.operator import Operator
-from coldloop.control.alarms import on_fails
+from coldloop.control.safety.alarms import on_fails
 from coldloop.dashboard.player import serve_replay
 from tests.dashboard.support import at, showing, until_shed, with_fridges
 from tests.trial.support import emulated_bench

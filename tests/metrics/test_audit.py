@@ -8,7 +8,7 @@ import pytest
 
 from coldloop.cli.results import print_trials
 from coldloop.control.controller import Setup
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.metrics.trial import measure
 from coldloop.trial.audit_limits import AuditLimits
 from tests.metrics.support import FRIDGES, readings, write_record

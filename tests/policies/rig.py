@@ -5,8 +5,8 @@ from collections import deque
 import pandas as pd
 
 from coldloop.control.controller import Phase, Setup, TrialController
-from coldloop.control.learnt import Learnt
-from coldloop.control.limits import GuardSettings
+from coldloop.control.estimate.learnt import Learnt
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import CONFIRMED, METER, SIGNAL, FridgeSpec
 from coldloop.devices import Quantity, Reading
 from coldloop.plant.island import Island

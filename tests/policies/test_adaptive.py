@@ -4,7 +4,7 @@ import pytest
 from coldloop.control import Action
 from coldloop.control.controller import Phase
 from coldloop.control.policies.adaptive import AdaptivePolicy
-from coldloop.control.policies.swing import SwingEstimator
+from coldloop.control.policies.grid_fit import SwingEstimator
 from coldloop.plant.island import Island
 from coldloop.plant.settings import IslandSettings
 from tests.policies.rig import COMPRESSOR_W, Rig

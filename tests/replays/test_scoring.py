@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.logs import read_log
 from coldloop.logs.fridges import Evidence, logged_fridges
 from coldloop.replays.scoring import errors, score_log

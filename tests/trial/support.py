@@ -6,7 +6,7 @@ import sys
 
 from coldloop.bench.emulate import serve_lab
 from coldloop.bench.state import KeptState
-from coldloop.control.learnt import Learnt
+from coldloop.control.estimate.learnt import Learnt
 from coldloop.metrics.audit import audit
 from coldloop.settings import load_config
 from coldloop.site.config import TrialConfig

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from benchmarks.fault_campaign import Greedy, trial
 from coldloop.bench.operator import Operator
 from coldloop.control import Action, Decision, Policy
-from coldloop.control.guard import Guard
+from coldloop.control.safety.guard import Guard
 from coldloop.errors import ColdloopError
 from coldloop.records.trial import RecordedTrial
 from coldloop.site.config import PolicySettings

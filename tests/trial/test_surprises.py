@@ -7,7 +7,7 @@ import pytest
 import coldloop
 from coldloop.bench.state import hold
 from coldloop.control import Policy
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Address, Quantity, Reading
 from coldloop.errors import ColdloopError, InputError

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from coldloop.control.alarms import Alarm
 from coldloop.control.controller import Phase
-from coldloop.control.guard import Ruling
+from coldloop.control.safety.alarms import Alarm
+from coldloop.control.safety.guard import Ruling
 from coldloop.control.snapshot import Snapshot
 from coldloop.devices import Device, Quantity, Reading
 

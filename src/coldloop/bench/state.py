@@ -13,7 +13,7 @@ import filelock
 import platformdirs
 from pydantic import TypeAdapter, ValidationError
 
-from coldloop.control.learnt import Learnt
+from coldloop.control.estimate.learnt import Learnt
 from coldloop.devices import Address
 from coldloop.errors import ColdloopError
 from coldloop.masking import mask_secrets

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from coldloop.control.guard import Guard, Ruling
-from coldloop.control.learnt import Learnt
-from coldloop.control.leases import Switch
-from coldloop.control.limits import GuardSettings
-from coldloop.control.meter import FrequencyWatch
+from coldloop.control.estimate.learnt import Learnt
+from coldloop.control.estimate.tracker import MakeModel, sources_of
 from coldloop.control.observer import Observer
 from coldloop.control.policy import Policy
+from coldloop.control.safety.guard import Guard, Ruling
+from coldloop.control.safety.leases import Switch
+from coldloop.control.safety.limits import GuardSettings
+from coldloop.control.safety.meter import FrequencyWatch
 from coldloop.control.site import METER, SIGNAL, FridgeSpec
 from coldloop.control.snapshot import Snapshot
-from coldloop.control.tracker import MakeModel, sources_of
 from coldloop.devices import Quantity, Reading
 from coldloop.text import some_of
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.arrays import Floats
-from coldloop.control import bound
-from coldloop.control.doubts import why_no_time, why_unexplained
-from coldloop.control.interruption import DELAY_TOLERANCE_S
-from coldloop.control.learnt import Learnt
-from coldloop.control.limits import GuardSettings
-from coldloop.control.model import predict_off_time_s
-from coldloop.control.service_limits import service_limits
+from coldloop.control.estimate.interruption import DELAY_TOLERANCE_S
+from coldloop.control.estimate.learnt import Learnt
+from coldloop.control.estimate.model import predict_off_time_s
+from coldloop.control.estimate.tracker import MakeModel, Tracker
+from coldloop.control.safety import bound
+from coldloop.control.safety.doubts import why_no_time, why_unexplained
+from coldloop.control.safety.limits import GuardSettings
+from coldloop.control.safety.service_limits import service_limits
 from coldloop.control.site import FridgeSpec
 from coldloop.control.snapshot import Fridges
-from coldloop.control.tracker import MakeModel, Tracker
 from coldloop.devices import Quantity
 
 _REVIEW_EVERY_S = 600.0

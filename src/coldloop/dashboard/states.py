@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.bench.operator import Status
-from coldloop.control.cycles import PLAUSIBLE_W
+from coldloop.control.estimate.cycles import PLAUSIBLE_W
+from coldloop.control.estimate.thermometer import PLAUSIBLE_C
 from coldloop.control.site import FAILED, METER
 from coldloop.control.snapshot import Snapshot
-from coldloop.control.thermometer import PLAUSIBLE_C
 from coldloop.dashboard.board import LATE_PERIODS, Board
 from coldloop.devices import Device, Quantity, Reading, Role
 from coldloop.devices.device import trip_cause

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coldloop.bench.operator import Status
-from coldloop.control.alarms import Alarm
+from coldloop.control.safety.alarms import Alarm
 from coldloop.dashboard.board import Board
 from coldloop.dashboard.states import device_states, fridge_states, ranked_queue
 from coldloop.text import some_of

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.arrays import Flags, Floats, Ints
-from coldloop.control.cycles import LONGEST_GAP_S, is_running
+from coldloop.control.estimate.cycles import LONGEST_GAP_S, is_running
 from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.logs.layout import counted

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from coldloop.arrays import Flags, Floats, Ints
-from coldloop.control.cycles import RUNNING_ABOVE_W
+from coldloop.control.estimate.cycles import RUNNING_ABOVE_W
 from coldloop.errors import InputError
 from coldloop.logs import names
 from coldloop.logs.layout import counted

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from coldloop.arrays import Floats
-from coldloop.control.cycles import PLAUSIBLE_W, SHORTEST_RUN_S, Run
+from coldloop.control.estimate.cycles import PLAUSIBLE_W, SHORTEST_RUN_S, Run
 from coldloop.devices import Quantity
 from coldloop.logs import Series
 from coldloop.logs.names import is_plant_part

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coldloop.arrays import Floats
-from coldloop.control.cycles import Run, find_runs
+from coldloop.control.estimate.cycles import Run, find_runs
 from coldloop.devices import Quantity
 from coldloop.notebook import html_figures, html_top
 

@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from coldloop.control.cycles import PLAUSIBLE_W, RUNNING_ABOVE_W
+from coldloop.control.estimate.cycles import PLAUSIBLE_W, RUNNING_ABOVE_W
 from coldloop.devices import Quantity
 from coldloop.errors import suggest
 from coldloop.logs.unit_names import UNITS, unit_named

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from coldloop.control.alarms import DISK
+from coldloop.control.safety.alarms import DISK
 from coldloop.records.trial import RecordedTrial
 
 

@@ -12,7 +12,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from coldloop.control.controller import Phase
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Reading
 from coldloop.metrics.real_states import states_from_readings

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from coldloop.control.cycles import CycleDetector, is_running
+from coldloop.control.estimate.cycles import CycleDetector, is_running
+from coldloop.control.estimate.thermometer import PLAUSIBLE_C
+from coldloop.control.estimate.tracker import SLOWEST_REPORT_S
 from coldloop.control.site import FridgeSpec
-from coldloop.control.thermometer import PLAUSIBLE_C
-from coldloop.control.tracker import SLOWEST_REPORT_S
 from coldloop.devices import Quantity, Reading
 from coldloop.plant.fridge import FridgeState
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from coldloop.control.controller import Phase
-from coldloop.control.cycles import is_running
+from coldloop.control.estimate.cycles import is_running
 from coldloop.control.site import BATTERY, FridgeSpec
 from coldloop.devices import Quantity
 from coldloop.records.trial import RecordedTrial

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.arrays import Floats
-from coldloop.control.cycles import SHORTEST_RUN_S, Run
+from coldloop.control.estimate.cycles import SHORTEST_RUN_S, Run
 from coldloop.plant.course import Course
 from coldloop.plant.fridge import Fridge, FridgeState
 from coldloop.plant.population import fridge_names, parameters_of, stream

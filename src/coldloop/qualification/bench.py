@@ -12,7 +12,7 @@ from coldloop.control.policies.activation import TERMS
 from coldloop.control.site import BATTERY
 from coldloop.devices import Quantity
 from coldloop.errors import ColdloopError, InputError
-from coldloop.metrics.trial import TrialResult
+from coldloop.metrics.trial import TrialResult, alarm_sentences
 from coldloop.qualification.recorded import run_trace
 from coldloop.qualification.rule import Product
 from coldloop.qualification.signals import ProductSignal
@@ -119,6 +119,8 @@ class BenchUnit(ProvidingUnit):
             config, self.out, label=test.name, arm=self._arm, operator=self._operator, logs=logs
         )
         self.results.append(result)
+        if result.alarms:
+            raise ColdloopError("\n".join([f"{result.run_dir}:", *alarm_sentences([result])]))
         if result.unreleased:
             raise ColdloopError(
                 f"{result.run_dir}: NOT released: {', '.join(result.unreleased)}; run "

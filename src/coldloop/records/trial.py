@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from coldloop.control.controller import Phase, Setup
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.records.record import Record
 from coldloop.settings import check
 from coldloop.site.config import ScriptSettings

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from coldloop import plugins
 from coldloop.bench.operator import Status
 from coldloop.control import Policy
-from coldloop.control.model import OffTimeModel
+from coldloop.control.estimate.model import OffTimeModel
 from coldloop.devices import Quantity
 from coldloop.errors import InputError
 from coldloop.logs import LogSettings, Series, read_log

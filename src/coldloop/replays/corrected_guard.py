@@ -8,8 +8,8 @@ in the first cycle that differs. After that cycle the replay is no longer exact.
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from coldloop.control.guard import Verdict
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.guard import Verdict
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.snapshot import Action, Snapshot
 from coldloop.records.trial import RecordedTrial
 

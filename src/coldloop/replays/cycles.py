@@ -9,8 +9,8 @@ from typing import Any
 from coldloop.bench.links import describe
 from coldloop.bench.operator import Status
 from coldloop.control.controller import Phase, TrialController
-from coldloop.control.leases import Switch
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.leases import Switch
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import CONFIRMED
 from coldloop.devices import Address, Device, Quantity, Reading, Role
 from coldloop.errors import ColdloopError, InputError
@@ -157,6 +157,7 @@ def replay_cycles(record: RecordedTrial, controls: Controls) -> Iterator[Status]
             devices=devices,
             speed=None,
             late_s=late_s,
+            alarms=controller.guard.alarms(),
         )
 
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coldloop.control.cycles import LONGEST_GAP_S
-from coldloop.control.doubts import why_unexplained
-from coldloop.control.learnt import Learnt
-from coldloop.control.limits import GuardSettings
+from coldloop.control.estimate.cycles import LONGEST_GAP_S
+from coldloop.control.estimate.learnt import Learnt
+from coldloop.control.estimate.tracker import STATES, MakeModel, Tracker, sources_of
+from coldloop.control.safety.doubts import why_unexplained
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
-from coldloop.control.tracker import STATES, MakeModel, Tracker, sources_of
 from coldloop.devices import Quantity
 from coldloop.logs import Series
 from coldloop.logs.fridges import Evidence, LoggedFridge, seconds_between

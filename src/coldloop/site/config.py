@@ -9,9 +9,9 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from coldloop import plugins
-from coldloop.control.limits import GuardSettings, Temperature
+from coldloop.control.estimate.tracker import MakeModel
 from coldloop.control.policy import Policy
-from coldloop.control.tracker import MakeModel
+from coldloop.control.safety.limits import GuardSettings, Temperature
 from coldloop.devices import Address
 from coldloop.errors import suggest
 from coldloop.logs import LogSettings

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 
-from coldloop.control.alarms import DISK, Alarm, AlarmKind
+from coldloop.control.safety.alarms import DISK, Alarm, AlarmKind
 from coldloop.records.recorder import Recorder
 
 _BYTES_A_ROW = 50

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coldloop.control.limits import GuardSettings
-from coldloop.control.service_limits import service_limits
+from coldloop.control.safety.limits import GuardSettings
+from coldloop.control.safety.service_limits import service_limits
 from coldloop.control.site import FridgeSpec
 from coldloop.control.snapshot import Fridges
 from coldloop.plant.fridge import Appliance

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Awaitable, Callable, Collection, Mapping
 
 from coldloop.bench.links import describe
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import CONFIRMED, FAILED
 from coldloop.devices import Clock, Driver, Quantity, Reading
 from coldloop.errors import DeviceError

@@ -15,7 +15,7 @@ from coldloop.bench.operator import Operator
 from coldloop.bench.state import KeptState, hold
 from coldloop.control import Policy
 from coldloop.control.controller import Setup, TrialController
-from coldloop.control.learnt import Learnt
+from coldloop.control.estimate.learnt import Learnt
 from coldloop.devices import Clock, Device, Role
 from coldloop.errors import ColdloopError, InputError
 from coldloop.masking import mask_addresses, mask_secrets

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from coldloop.control.controller import Cycle, Phase
-from coldloop.control.guard import Guard
+from coldloop.control.safety.guard import Guard
 from coldloop.control.snapshot import Snapshot
 from coldloop.site.config import ScriptSettings
 

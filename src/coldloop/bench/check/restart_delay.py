@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Sequence
 
 from coldloop.bench.check.finding import Finding
 from coldloop.bench.devices import Sample
-from coldloop.control.cycles import HEATER_TIMES, SHORTEST_RUN_S, is_running
-from coldloop.control.interruption import DELAY_TOLERANCE_S, LONGEST_RESTART_DELAY_S
+from coldloop.control.estimate.cycles import HEATER_TIMES, SHORTEST_RUN_S, is_running
+from coldloop.control.estimate.interruption import DELAY_TOLERANCE_S, LONGEST_RESTART_DELAY_S
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Clock
 

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from coldloop.control.history import History
-from coldloop.control.model import Forecast, OffTimeModel
+from coldloop.control.estimate.history import History
+from coldloop.control.estimate.model import Forecast, OffTimeModel
 
 _REMEMBERED = 60
 _MOST_ALIKE = 5

@@ -13,10 +13,10 @@ from itertools import groupby, islice, pairwise
 from statistics import fmean, median
 from typing import Any
 
-from coldloop.control.history import History
-from coldloop.control.model import Forecast, OffTimeModel
-from coldloop.control.swing import NARROWEST_BAND_C
-from coldloop.control.thermometer import Sample
+from coldloop.control.estimate.history import History
+from coldloop.control.estimate.model import Forecast, OffTimeModel
+from coldloop.control.estimate.swing import NARROWEST_BAND_C
+from coldloop.control.estimate.thermometer import Sample
 
 DOOR_JUMP_C = 0.35
 """A rise of this much beyond the trend, from one reading to the next, is taken for a door."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from coldloop.arrays import Floats
-from coldloop.control.policies.swing import SwingEstimator
+from coldloop.control.policies.grid_fit import SwingEstimator
 from coldloop.control.policies.switching import Switchboard, useful_s
 from coldloop.control.policy import Policy
 from coldloop.control.snapshot import Decision, Snapshot

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coldloop.arrays import Flags, Floats
-from coldloop.control.cycles import HEATER_TIMES, LONGEST_INRUSH_S, is_running
+from coldloop.control.estimate.cycles import HEATER_TIMES, LONGEST_INRUSH_S, is_running
 from coldloop.control.snapshot import Snapshot
 
 _PERIODS_KEPT = 8

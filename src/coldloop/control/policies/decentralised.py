@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from coldloop.arrays import Flags, Floats
-from coldloop.control.cycles import is_running
+from coldloop.control.estimate.cycles import is_running
 from coldloop.control.laws.droop import activation
 from coldloop.control.laws.thermostat import cycle_s
 from coldloop.control.policy import Policy

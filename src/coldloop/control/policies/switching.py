@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from coldloop.arrays import Flags, Floats
-from coldloop.control.cycles import is_running
+from coldloop.control.estimate.cycles import is_running
 from coldloop.control.heap import Heap
 from coldloop.control.snapshot import Action, Decision, Fridges, Snapshot
 

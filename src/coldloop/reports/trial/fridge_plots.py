@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.collections import PolyCollection
 
 from coldloop.arrays import Flags, Floats
-from coldloop.control.cycles import is_running
+from coldloop.control.estimate.cycles import is_running
+from coldloop.control.estimate.thermometer import PLAUSIBLE_C
 from coldloop.control.site import CONFIRMED, FridgeSpec
-from coldloop.control.thermometer import PLAUSIBLE_C
 from coldloop.devices import Quantity
 from coldloop.records.trial import RecordedTrial
 from coldloop.reports.page import RED, Page

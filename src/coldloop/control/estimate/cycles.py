@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, overload
 
 from coldloop.arrays import Flags, Floats
-from coldloop.control.median import RunningMedian, median_of_sorted
+from coldloop.control.estimate.median import RunningMedian, median_of_sorted
 
 PLAUSIBLE_W = (-5.0, 5000.0)
 RUNNING_ABOVE_W = 30.0

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from coldloop.arrays import Floats
-from coldloop.control.history import History
+from coldloop.control.estimate.history import History
 from coldloop.settings import Settings
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from coldloop.control.history import History
+from coldloop.control.estimate.history import History
 
 
 class Envelope:

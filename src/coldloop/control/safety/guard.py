@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.arrays import Flags, Floats
-from coldloop.control.alarms import Alarm, on_fails
-from coldloop.control.cooling import CLEAR_CHANGE_C
-from coldloop.control.leases import Lease, Switch
-from coldloop.control.limits import GuardSettings
-from coldloop.control.outages import Outage
+from coldloop.control.estimate.cooling import CLEAR_CHANGE_C
+from coldloop.control.safety.alarms import Alarm, on_fails
+from coldloop.control.safety.leases import Lease, Switch
+from coldloop.control.safety.limits import GuardSettings
+from coldloop.control.safety.outages import Outage
 from coldloop.control.site import CONFIRMED, FAILED
 from coldloop.control.snapshot import Action, Decision, Fridges
 from coldloop.devices.device import trip_cause

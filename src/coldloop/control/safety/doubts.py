@@ -4,10 +4,10 @@ import math
 from itertools import pairwise
 from statistics import median
 
-from coldloop.control.history import CAUTIOUS_SHARE, History
-from coldloop.control.limits import GuardSettings
+from coldloop.control.estimate.history import CAUTIOUS_SHARE, History
+from coldloop.control.estimate.tracker import Tracker
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
-from coldloop.control.tracker import Tracker
 
 LONGEST_PERIOD_S = 6 * 3600.0
 _HIGHEST_IDLE_W = 25.0

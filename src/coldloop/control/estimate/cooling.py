@@ -2,8 +2,8 @@
 
 import math
 
-from coldloop.control.defrosts import SHORTEST_DEFROST_S
-from coldloop.control.history import History
+from coldloop.control.estimate.defrosts import SHORTEST_DEFROST_S
+from coldloop.control.estimate.history import History
 
 CLEAR_CHANGE_C = 0.15
 """A thermometer's noise changes a reading by less."""

@@ -7,8 +7,8 @@ Any other is closed a few times, with growing pauses, as a recloser on a power l
 import math
 from dataclasses import dataclass
 
-from coldloop.control.alarms import Alarm, AlarmKind
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.alarms import Alarm, AlarmKind
+from coldloop.control.safety.limits import GuardSettings
 
 MOST_CLOSINGS = 3
 _SHORTEST_PAUSE_S = 30.0

@@ -2,7 +2,7 @@
 
 import math
 
-from coldloop.control.learnt import Learnt
+from coldloop.control.estimate.learnt import Learnt
 
 SHORTEST_DEFROST_S = 240.0
 LONGEST_DEFROST_S = 4500.0

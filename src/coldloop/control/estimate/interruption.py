@@ -2,7 +2,7 @@
 
 import math
 
-from coldloop.control.history import History
+from coldloop.control.estimate.history import History
 
 LONGEST_RESTART_DELAY_S = 2700.0
 """A compressor that seems to wait longer has been turned off, or its plug's reading is stuck."""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import CONFIRMED, FAILED
 
 _RETRY_PAUSE_S = 2.0

@@ -2,7 +2,7 @@
 
 import math
 
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.limits import GuardSettings
 
 
 class FrequencyWatch:

@@ -5,14 +5,14 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from coldloop.control.cooling import CoolingWatch
-from coldloop.control.cycles import LONGEST_GAP_S, PLAUSIBLE_W, CycleDetector, is_running
-from coldloop.control.defrosts import SHORTEST_DEFROST_S
-from coldloop.control.envelope import Envelope
-from coldloop.control.history import History
-from coldloop.control.interruption import Interruption
-from coldloop.control.learnt import Learnt
-from coldloop.control.model import OffTimeModel
+from coldloop.control.estimate.cooling import CoolingWatch
+from coldloop.control.estimate.cycles import LONGEST_GAP_S, PLAUSIBLE_W, CycleDetector, is_running
+from coldloop.control.estimate.defrosts import SHORTEST_DEFROST_S
+from coldloop.control.estimate.envelope import Envelope
+from coldloop.control.estimate.history import History
+from coldloop.control.estimate.interruption import Interruption
+from coldloop.control.estimate.learnt import Learnt
+from coldloop.control.estimate.model import OffTimeModel
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Quantity
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from coldloop.control.limits import GuardSettings
+from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coldloop.control.thermometer import Sample
+from coldloop.control.estimate.thermometer import Sample
 
 NARROWEST_BAND_C = 0.3
 """A smaller swing is that of a stuck thermometer, or of one outside the fridge."""

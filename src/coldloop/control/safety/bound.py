@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.arrays import Flags, Floats
-from coldloop.control.history import CAUTIOUS_SHARE
-from coldloop.control.limits import GuardSettings
-from coldloop.control.tracker import Tracker
+from coldloop.control.estimate.history import CAUTIOUS_SHARE
+from coldloop.control.estimate.tracker import Tracker
+from coldloop.control.safety.limits import GuardSettings
 
 _LONGEST_WAIT_S = 180.0
 """A change of the thermometer is overdue after its usual silence, or this at the most."""

@@ -6,11 +6,11 @@ The guard's bound rests on this, whichever model ranks the fridges. Models may u
 import math
 from statistics import median, median_low
 
-from coldloop.control.defrosts import LONGEST_DEFROST_S, Defrosts
-from coldloop.control.learnt import Learnt
+from coldloop.control.estimate.defrosts import LONGEST_DEFROST_S, Defrosts
+from coldloop.control.estimate.learnt import Learnt
+from coldloop.control.estimate.swing import fit_swing
+from coldloop.control.estimate.thermometer import Thermometer
 from coldloop.control.site import FridgeSpec
-from coldloop.control.swing import fit_swing
-from coldloop.control.thermometer import Thermometer
 
 _PERIODS_KEPT = 20
 _SWINGS_KEPT = 8

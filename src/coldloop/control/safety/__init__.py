@@ -1,0 +1,1 @@
+"""What keeps the food cold, whatever a policy asks."""
