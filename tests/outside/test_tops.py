@@ -122,3 +122,48 @@ def test_the_kundur_trial_restores_the_frequency(cli):
     assert runs["with"]["final_hz"] > 49.98
     assert trial["restore_time_s"] is not None
     assert trial["violations"] == []
+
+
+def with_cell(key, model, column, value):
+    """Kundur's case, with another value in the last row of one table."""
+    case = k2a.load()
+    table = case[key][model] if model else case[key]
+    table[-1][table[0].index(column)] = value
+    return json.dumps(case)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (with_cell("gov", "TGOV1", "gen", "G44"), "gov TGOV1, row 4: .* 'G44'; did you mean 'G4'"),
+        (with_cell("avr", "SEXS", "gen", "G5"), "avr SEXS, row 4: the case has no generator 'G5'"),
+        (with_cell("pss", "STAB1", "gen", "G5"), "pss STAB1, row 4: the case has no generator"),
+        (with_cell("gov", "TGOV1", "gen", "G1"), "row 4: gen is 'G1', as in gov TGOV1, row 1"),
+        (with_cell("generators", "GEN", "name", "G1"), "GEN, row 4: name is 'G1', as in"),
+        (with_cell("generators", "GEN", "bus", "B0"), "GEN, row 4: the case has no bus 'B0'"),
+        (with_cell("loads", "", "bus", "B0"), "loads, row 2: the case has no bus 'B0'"),
+        (with_cell("shunts", "", "bus", "B0"), "shunts, row 2: the case has no bus 'B0'"),
+        (with_cell("lines", "", "to_bus", "B0"), "lines, row 8: the case has no bus 'B0'"),
+        (with_cell("transformers", "", "from_bus", "B0"), "transformers, row 4: .* no bus 'B0'"),
+        (changed(slack_bus="B0"), "slack_bus: the case has no bus 'B0'"),
+        (changed(gov=k2a.load()["gov"]["TGOV1"]), "gov: TOPS would ignore this table"),
+        (changed().replace('"shunts"', '"shunt"'), "ignore this table; did you mean 'shunts'"),
+    ],
+    ids=range(13),
+)
+def test_what_tops_would_leave_out_is_named(tmp_path, text, message):
+    path = tmp_path / "mine.json"
+    path.write_text(text, encoding="utf-8")
+    with pytest.raises(coldloop.InputError, match=message):
+        coldloop.simulate(on_kundur(path, 2))
+    with pytest.raises(coldloop.InputError, match=message):
+        coldloop.run("kundur", {"lab.grid.tops.case": path}, out=tmp_path)
+
+
+def test_ieee68_rests_until_its_event_though_some_of_its_loads_are_zero():
+    grid = {"name": "tops", "tops": {"case": "ieee68"}, "fleet": [{"bus": "17"}]}
+    grid["event"] = {"at_s": 1, "trip": "03", "without_fridges": False}
+    result = coldloop.simulate(study(grid, 2, devices=100, signal={"nominal_hz": 60}))
+    assert result.series["system_hz"][:1.0].to_numpy() == pytest.approx(60, abs=1e-6)
+    assert result.summary["nadir_hz"] < 59.95
+    assert "no voltage regulators" in result.notes[-1]

@@ -19,7 +19,7 @@ from coldloop.fleet.request_filter import RequestFilter
 from coldloop.fleet.results import Result, result
 from coldloop.fleet.shards import Totals
 from coldloop.fleet.signals import StudySignal, droop, step_times_s
-from coldloop.grids import Grid
+from coldloop.grids.run import GridRun
 from coldloop.work import Progress
 
 MAX_DEVICES = 2_000_000
@@ -93,42 +93,37 @@ def count_ticks(study: Study, tick_s: float) -> int:
 
 
 def couple(
-    grid: Grid,
+    run: GridRun,
     fleets: Sequence[BusFleet],
     other_w: Floats,
     progress: Progress | None,
     *,
     less_mean: bool = False,
-    trip: tuple[int, str] | None = None,
 ) -> GridTrace:
     """Start the grid, run it with the fleets, and close it.
 
     Args:
-        grid: Its first buses are those of the fleets, in the same order.
+        run: Its grid's first buses are those of the fleets, in the same order.
         fleets: Each sees the frequency at its own bus.
-        other_w: The load besides the fleets, with a row for each tick and a column for each bus.
+        other_w: The load besides the fleets and the event, with a row for each tick and a column
+            for each bus.
         progress: Is called with the share of the ticks that is done.
         less_mean: Whether the grid starts in balance with the fleets' mean power, and is given only
             the difference from that. Otherwise it starts in balance with their first step.
-        trip: The tick at which a generator is disconnected, and its name.
     """
     ticks, deviations_hz = len(other_w), np.zeros(other_w.shape)
     gauges: dict[str, Floats] = {}
-    started, tick, fleet_w = time.perf_counter(), 0, np.zeros(len(grid.buses))
-    with closing(grid):
+    started, tick, fleet_w = time.perf_counter(), 0, np.zeros(len(run.grid.buses))
+    with closing(run):
         while tick < ticks:
             for bus, fleet in enumerate(fleets):
                 if tick % fleet.period == 0:
                     power_w = fleet.step(tick, deviations_hz[:, bus])
                     fleet_w[bus] = (power_w - fleet.mean_w if less_mean else power_w) * fleet.scale
             if tick == 0:
-                grid.start([0.0] * len(fleet_w) if less_mean else fleet_w.tolist())
+                run.start([0.0] * len(fleet_w) if less_mean else fleet_w.tolist())
             end = min(ticks, *((tick // fleet.period + 1) * fleet.period for fleet in fleets))
-            if trip and tick == trip[0]:
-                grid.trip(trip[1])
-            elif trip and tick < trip[0]:
-                end = min(end, trip[0])
-            deviations_hz[tick:end], latest = grid.steps(other_w[tick:end] + fleet_w)
+            deviations_hz[tick:end], latest = run.steps(other_w[tick:end] + fleet_w)
             if tick == 0:
                 gauges = {name: np.empty(ticks) for name in latest}
             for name, values in latest.items():

@@ -12,12 +12,14 @@ from coldloop.fleet.coupling import MAX_DEVICES, BusFleet, GridTrace, count_tick
 from coldloop.fleet.kernel import PER_W, POWER
 from coldloop.fleet.results import Result
 from coldloop.fleet.signals import StudySignal
-from coldloop.grids.event import GridEvent, event_figures, system_deviation_hz, without_fridges
+from coldloop.grids.event import NO_ROCOF
 from coldloop.grids.grid import SYSTEM_DEVIATION, Grid
+from coldloop.grids.run import NO_EVENT, GridRun
 from coldloop.work import Progress, part_of
 
 WITHOUT = "without_fridges_"
 """Begins the name of each figure and column of the event without the fridges."""
+_PREFIXES = {"with": "", "without": WITHOUT}
 
 
 def prepare(study: Study, choice: StudyGrid) -> tuple[Grid, int]:
@@ -26,7 +28,8 @@ def prepare(study: Study, choice: StudyGrid) -> tuple[Grid, int]:
     period = study.step_s / grid.step_s
     if round(period) < 1 or abs(period - round(period)) > 1e-6:
         raise InputError(
-            f"step_s: make {study.step_s:g} s a multiple of the grid's step, {grid.step_s:g} s"
+            f"step_s: make {study.step_s:.12g} s a multiple of the grid's step, "
+            f"{grid.step_s:.12g} s. Give a fraction such as 1/60 to ten digits"
         )
     ticks, fleets = count_ticks(study, grid.step_s), len(choice.fleet)
     if fleets * study.devices > 2 * MAX_DEVICES or fleets * ticks > 2 * MAX_STEPS:
@@ -44,9 +47,10 @@ def prepare(study: Study, choice: StudyGrid) -> tuple[Grid, int]:
 def run(study: Study, choice: StudyGrid, progress: Progress | None) -> Result:
     """The result describes the first fleet, with the grid's columns and figures added."""
     grid, ticks = prepare(study, choice)
-    event = choice.event or GridEvent(at_s=0, without_fridges=False)
+    event = choice.event or NO_EVENT
     event_tick = round(event.at_s / grid.step_s)
-    runs = 2 if event.without_fridges and grid.in_process else 1
+    grid_run = GridRun(grid, event, event_tick, kept=range(ticks + 1))
+    runs = 2 if grid_run.is_repeated else 1
     fleets = []
     for number, entry in enumerate(choice.fleet):
         own_study = study.model_copy(update={"seed": study.seed + number * 2**62})
@@ -54,29 +58,28 @@ def run(study: Study, choice: StudyGrid, progress: Progress | None) -> Result:
         fleet.scale = (entry.fridges or study.devices) / study.devices
         fleets.append(fleet)
     other_w = np.zeros((ticks, len(grid.buses)))
-    other_w[event_tick:] = event.step_of_load_w(grid.buses)
-    trip = (event_tick, event.trip) if event.trip else None
-    trace = couple(grid, fleets, other_w, part_of(progress, 0, runs), trip=trip)
+    trace = couple(grid_run, fleets, other_w, part_of(progress, 0, runs))
+    traces = grid_run.traces(lambda: prepare(study, choice)[0], part_of(progress, 1, runs))
 
     fleets_w = np.column_stack([one.totals().sums[:, POWER] / PER_W * one.scale for one in fleets])
-    deviation_hz = system_deviation_hz(trace.deviations_hz, trace.gauges)
-    system_hz = {"": grid.nominal_hz + _from_rest(deviation_hz)}
-    if runs == 2:
-        again, _ = prepare(study, choice)
-        start_w = fleets_w[0].tolist() + [0.0] * (len(grid.buses) - len(fleets))
-        system_hz[WITHOUT] = without_fridges(
-            again, start_w, event, event_tick, ticks, part_of(progress, 1, runs)
-        )
-
+    system_hz = {_PREFIXES[name]: one.frequency_hz for name, one in traces.items()}
     outcome = _first_fleets_result(choice, grid, fleets, trace, system_hz, fleets_w.sum(axis=1))
     figures = _size(fleets, len(outcome.series))
-    for prefix, frequency_hz in system_hz.items():
-        found = event_figures(frequency_hz[event_tick:], grid.step_s, event.settled_within_hz)
-        figures |= {prefix + name: value for name, value in found._asdict().items()}
+    for name, one in traces.items():
+        figures |= {_PREFIXES[name] + key: value for key, value in one.figures._asdict().items()}
     if event.trip or event.load_w:
+        swing_hz = grid_run.kept_deviation_hz[event_tick + 1 :]
         slips_hz = trace.deviations_hz - trace.deviations_hz[:, :1]
-        figures |= stability([deviation_hz[event_tick:], slips_hz[event_tick:]], grid.step_s)
-    return replace(outcome, summary=outcome.summary | figures, notes=tuple(grid.notes))
+        figures |= stability([swing_hz, slips_hz[event_tick:]], grid.step_s)
+    warnings = [*outcome.warnings, *grid_run.warnings]
+    if figures["rocof_hz_per_s"] is None:
+        warnings.append(NO_ROCOF)
+    return replace(
+        outcome,
+        summary=outcome.summary | figures,
+        warnings=tuple(warnings),
+        notes=tuple(grid.notes),
+    )
 
 
 def _from_rest(deviations_hz: Floats) -> Floats:

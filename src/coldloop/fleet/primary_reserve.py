@@ -10,6 +10,7 @@ from coldloop.fleet.coupling import BusFleet, GridTrace, count_ticks, couple, st
 from coldloop.fleet.results import Result
 from coldloop.fleet.signals import StudySignal, synthetic_deviation_hz
 from coldloop.fleet.two_area_grid import AREAS, TwoAreaGrid, TwoAreaGridSettings
+from coldloop.grids.run import GridRun
 from coldloop.plant.two_area import TICK_S, TwoAreaSettings
 from coldloop.work import Progress
 
@@ -28,7 +29,7 @@ def run(study: Study, areas: ReserveAreas, progress: Progress | None) -> Result:
     settings = TwoAreaGridSettings(**physics, full_hz=study.reserve.full_hz)
     grid = TwoAreaGrid(settings, AREAS, nominal_hz)
     other_w = _disturbance_w(study, areas, grid.constants.bias_w_per_hz, ticks)
-    trace = couple(grid, fleets, other_w, progress, less_mean=True)
+    trace = couple(GridRun(grid), fleets, other_w, progress, less_mean=True)
     return _result(areas, fleets, trace, nominal_hz)
 
 

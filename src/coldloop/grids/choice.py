@@ -8,7 +8,7 @@ from pydantic import ValidationInfo, model_validator
 from coldloop import plugins
 from coldloop.errors import InputError, suggest
 from coldloop.grids.event import GridEvent
-from coldloop.grids.grid import Grid
+from coldloop.grids.grid import SET_NOMINAL, Grid
 from coldloop.settings import PluginChoice
 
 _SHORTEST_STEP_S, _LONGEST_STEP_S = 0.001, 60.0
@@ -58,6 +58,8 @@ class GridChoice(PluginChoice):
         if event and event.bus and event.bus not in buses:
             buses.append(event.bus)
         grid = self.grid_class(settings or self.settings_of(self.name), buses, nominal_hz)
+        if grid.nominal_hz != nominal_hz:
+            raise InputError(f"{self.name}: is a {grid.nominal_hz:g} Hz grid; {SET_NOMINAL}")
         if not _SHORTEST_STEP_S <= grid.step_s <= _LONGEST_STEP_S:
             raise InputError(
                 f"{self.name}: keep step_s from {_SHORTEST_STEP_S:g} to {_LONGEST_STEP_S:g} s"

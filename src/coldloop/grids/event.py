@@ -1,21 +1,27 @@
 """A scripted disturbance of a grid, and the figures of the frequency after it."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
 from coldloop.arrays import Floats
-from coldloop.grids.grid import SYSTEM_DEVIATION, Grid
 from coldloop.settings import NonNegative, Positive, Settings
-from coldloop.work import Progress
 
 _ROCOF_WINDOW_S = 0.5
 _FINAL_SHARE = 0.1
 """The final frequency is the mean over this last share of the time after the event."""
-_STEPS_AT_ONCE = 100
+_ROCOF_TOLERANCE = 0.05
+"""The share by which values that a grid repeats may steepen a rate of change that is given."""
+_NEGLIGIBLE_HZ = 1e-5
+
+NO_ROCOF = (
+    "The rate of change is not given, because the grid renews its frequency too seldom, or its "
+    "first value may already hold the event. Have it give a new frequency at every step, and put "
+    "the event after the first second."
+)
 
 
 def _number_as_text(given: Any) -> Any:
@@ -48,64 +54,88 @@ class GridEvent(Settings):
 
 class EventFigures(NamedTuple):
     nadir_hz: float
-    rocof_hz_per_s: float
-    """The steepest change over half a second."""
+    rocof_hz_per_s: float | None
+    """The steepest change over half a second. None if the grid's values do not show it."""
     settling_s: float | None
     """From the event. None if the frequency still moved in the last tenth of the time."""
     final_hz: float
 
 
-def event_figures(frequency_hz: Floats, step_s: float, within_hz: float) -> EventFigures:
-    """The figures of a frequency that has a value for each step, from the moment of the event."""
-    window = min(max(1, round(_ROCOF_WINDOW_S / step_s)), len(frequency_hz) - 1)
-    slopes = (frequency_hz[window:] - frequency_hz[:-window]) / (window * step_s)
-    last_part = int(len(frequency_hz) * (1 - _FINAL_SHARE))
-    final_hz = float(frequency_hz[last_part:].mean())
-    outside = np.flatnonzero(np.abs(frequency_hz - final_hz) > within_hz)
+def event_figures(
+    frequency_hz: Floats,
+    step_s: float,
+    within_hz: float,
+    event_step: int = 0,
+    disturbed: bool = True,
+) -> EventFigures:
+    """The figures of a frequency from an event on.
+
+    Args:
+        frequency_hz: The value at the start, and after each step. A run's first value is not the
+            grid's: it is assumed to be nominal.
+        step_s: The length of a step.
+        within_hz: The frequency has settled once it stays this close to its final value.
+        event_step: How many steps come before the event.
+        disturbed: False if the event only marks a time.
+    """
+    window = min(max(1, round(_ROCOF_WINDOW_S / step_s)), len(frequency_hz) - event_step - 1)
+    first = _first_true_value(frequency_hz) if event_step < window else 0
+    frequency_hz = np.concatenate([np.full(first, frequency_hz[first]), frequency_hz[first:]])
+    rocof_hz_per_s = None
+    # An offset from the start cannot be told from a jump that the event has caused.
+    if not (disturbed and first > event_step):
+        rocof_hz_per_s = _rocof_hz_per_s(frequency_hz, step_s, window, event_step)
+    after_hz = frequency_hz[event_step:]
+    last_part = int(len(after_hz) * (1 - _FINAL_SHARE))
+    final_hz = float(after_hz[last_part:].mean())
+    outside = np.flatnonzero(np.abs(after_hz - final_hz) > within_hz)
     settled = int(outside[-1]) + 1 if len(outside) else 0
     return EventFigures(
-        nadir_hz=float(frequency_hz.min()),
-        rocof_hz_per_s=float(slopes[np.abs(slopes).argmax()]),
+        nadir_hz=float(after_hz.min()),
+        rocof_hz_per_s=rocof_hz_per_s,
         settling_s=round(settled * step_s, 9) if settled <= last_part else None,
         final_hz=final_hz,
     )
 
 
-def system_deviation_hz(deviations_hz: Floats, gauges: Mapping[str, Floats]) -> Floats:
-    """The deviation of the grid as a whole, from what `Grid.steps` gave."""
-    if SYSTEM_DEVIATION in gauges:
-        return gauges[SYSTEM_DEVIATION]
-    return np.asarray(deviations_hz.mean(axis=1))
+def _new_values(frequency_hz: Floats) -> NDArray[np.intp]:
+    """The places of the values that differ from the one before."""
+    return np.flatnonzero(np.diff(frequency_hz)) + 1
 
 
-def without_fridges(
-    grid: Grid,
-    start_w: Sequence[float],
-    event: GridEvent,
-    event_step: int,
-    steps: int,
-    progress: Progress | None = None,
-) -> Floats:
-    """The system's frequency at the start and after each step, if only the event moves the load.
+def _first_true_value(frequency_hz: Floats) -> int:
+    """0 if the grid began at the assumed first value, and otherwise the place of its own first.
 
-    Args:
-        grid: One that has not been started.
-        start_w: The load at each bus before the event.
-        event: What happens.
-        event_step: How many steps come before it.
-        steps: How many there are in all.
-        progress: Is called with the share of the steps that is done.
+    A grid began elsewhere if it seems to get there clearly faster than it then goes on.
     """
-    load_w = np.tile(np.array(start_w, float), (steps, 1))
-    load_w[event_step:] += event.step_of_load_w(grid.buses)
-    firsts = sorted({*range(0, steps, _STEPS_AT_ONCE), event_step})
-    parts = [np.zeros(1)]
-    with closing(grid):
-        grid.start(start_w)
-        for first, end in zip(firsts, [*firsts[1:], steps], strict=True):
-            if first == event_step and event.trip:
-                grid.trip(event.trip)
-            parts.append(system_deviation_hz(*grid.steps(load_w[first:end])))
-            if progress:
-                progress(end / steps)
-    return grid.nominal_hz + np.concatenate(parts)
+    places: list[int] = _new_values(frequency_hz)[:2].tolist()
+    if not places or len(frequency_hz) == 2:
+        return 0
+    first, next_hz_per_step = places[0], 0.0
+    if len(places) == 2:
+        next_hz_per_step = abs(frequency_hz[places[1]] - frequency_hz[first]) / (places[1] - first)
+    reachable_hz = 1.25 * next_hz_per_step * first + _NEGLIGIBLE_HZ
+    return first if abs(frequency_hz[first] - frequency_hz[0]) > reachable_hz else 0
+
+
+def _rocof_hz_per_s(
+    frequency_hz: Floats, step_s: float, window: int, event_step: int
+) -> float | None:
+    """The steepest slope over `window` steps, unless it comes from values that were held.
+
+    A grid that renews its frequency once a second gives stairs, and half a second across a stair
+    is twice as steep as the truth. Straight lines between the new values show that.
+    """
+    change_hz = _largest_change_hz(frequency_hz[event_step:], window)
+    places = np.insert(_new_values(frequency_hz), 0, 0)
+    if event_step >= window and len(places) > 1 and places[1] == event_step + 1:
+        places[0] = event_step  # it was at rest, and answered the event at once
+    since = places[places <= event_step][-1]
+    lines_hz = np.interp(np.arange(since, len(frequency_hz)), places, frequency_hz[places])
+    most_hz = abs(_largest_change_hz(lines_hz, window)) * (1 + _ROCOF_TOLERANCE) + _NEGLIGIBLE_HZ
+    return change_hz / (window * step_s) if abs(change_hz) <= most_hz else None
+
+
+def _largest_change_hz(frequency_hz: Floats, window: int) -> float:
+    changes_hz = frequency_hz[window:] - frequency_hz[:-window]
+    return float(changes_hz[np.abs(changes_hz).argmax()])

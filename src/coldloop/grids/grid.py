@@ -13,6 +13,7 @@ from coldloop.settings import Settings
 
 SYSTEM_DEVIATION = "system_deviation_hz"
 """The gauge with the frequency of the grid as a whole, less the nominal."""
+SET_NOMINAL = "set grid.nominal_hz of a trial, or signal.nominal_hz of a study, to the grid's"
 
 
 class Grid(ABC):
@@ -81,14 +82,14 @@ class Grid(ABC):
         """
         rows, gauges = [], []
         for row in load_w.tolist():
-            rows.append(checked_step(self, self.step_s, row))
+            rows.append(_checked_step(self, row))
             gauges.append(dict(self.gauges()))
         return np.array(rows), {name: np.array([one[name] for one in gauges]) for name in gauges[0]}
 
 
-def checked_step(grid: Grid, duration_s: float, load_w: Sequence[float]) -> list[float]:
+def _checked_step(grid: Grid, load_w: Sequence[float]) -> list[float]:
     """`grid.step`, with a clear error for an answer that cannot be a deviation at each bus."""
-    name, answer = type(grid).__name__, grid.step(duration_s, load_w)
+    name, answer = type(grid).__name__, grid.step(grid.step_s, load_w)
     try:
         deviations_hz = [float(value) for value in answer]
     except (TypeError, ValueError):

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from coldloop.errors import ColdloopError, InputError
 from coldloop.grids.choice import bus_numbers
-from coldloop.grids.grid import SYSTEM_DEVIATION, Grid
+from coldloop.grids.grid import SET_NOMINAL, SYSTEM_DEVIATION, Grid
 from coldloop.grids.tops_case import read_case, set_up, tops_module
 from coldloop.settings import Settings, UserPath
 
@@ -42,10 +42,7 @@ class TopsGrid(Grid):
         self.step_s, tables = settings.step_s, read_case(settings.case)
         system = self._system = set_up(settings.case, tables, settings.add_controls)
         if system.f_n != nominal_hz:
-            raise InputError(
-                f"{settings.case}: is a {system.f_n:g} Hz grid; set grid.nominal_hz of a trial, or "
-                "signal.nominal_hz of a study, to that"
-            )
+            raise InputError(f"{settings.case}: is a {system.f_n:g} Hz grid; {SET_NOMINAL}")
         self._numbers = bus_numbers(self.buses, [str(name) for name in system.buses["name"]])
         self._machines = system.gen["GEN"]
         self.generators = [str(name) for name in self._machines.par["name"]]
@@ -57,6 +54,11 @@ class TopsGrid(Grid):
             self.notes.append(f"Its {' and '.join(added)} are assumed: the case has none.")
         if not hasattr(system, "gov"):
             self.notes.append("It has no governors, so no generator holds the frequency.")
+        if not hasattr(system, "avr"):
+            self.notes.append(
+                "It has no voltage regulators, so more load may lower the voltage until the "
+                "frequency rises. add_controls adds them."
+            )
 
         from scipy.sparse import identity
 

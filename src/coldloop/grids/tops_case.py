@@ -7,6 +7,8 @@ import json
 import math
 import pkgutil
 import warnings
+from collections.abc import Iterator
+from difflib import get_close_matches
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -19,6 +21,9 @@ MOST_BYTES = 4 << 20
 MOST_BUSES = 500
 """TOPS builds dense matrices of all buses in each step."""
 _NEEDED = ("base_mva", "f", "buses", "generators")
+_PLAIN_TABLES = ("buses", "lines", "transformers", "trafos", "loads", "shunts")
+"""The tables that TOPS takes without the name of a model."""
+_CONTROLS = ("gov", "avr", "pss")
 _AT_REST = 1e-3
 """The largest derivative of any state, in per unit a second, of a case that starts at rest."""
 
@@ -72,21 +77,86 @@ def _checked(case: str, tables: Any) -> dict[str, Any]:
     for key in ("base_mva", "f"):
         if not _is_number(tables[key]) or tables[key] <= 0:
             raise InputError(f"{case}: {key}: give a number above 0, with no quotes")
+    for key, model, table in _tables_in(tables):
+        _check_table(f"{case}: {key} {model}".rstrip(), table)
+    _check_names(case, tables)
+    return dict(tables)
+
+
+def _tables_in(tables: dict[str, Any]) -> Iterator[tuple[str, str, list[Any]]]:
+    """Each table of a case, after its key and its model. The model is "" if none is named."""
     for key, entry in tables.items():
         models = entry if isinstance(entry, dict) else {"": entry}
         for model, table in models.items():
-            if isinstance(table, list):
-                _check_table(f"{case}: {key} {model}".rstrip(), table)
-    return dict(tables)
+            if model or isinstance(table, list):
+                yield key, model, table
+
+
+def _cells(tables: dict[str, Any], column: str) -> Iterator[tuple[str, Any]]:
+    """The place and the value of each cell in the columns of that name."""
+    for key, model, (header, *rows) in _tables_in(tables):
+        if column in header:
+            for number, row in enumerate(rows, 1):
+                yield f"{key} {model}".rstrip() + f", row {number}", row[header.index(column)]
+
+
+def _check_names(case: str, tables: dict[str, Any]) -> None:
+    """TOPS leaves out, in silence, whatever it cannot find or finds twice."""
+    for key, entry in tables.items():
+        if key not in _PLAIN_TABLES and isinstance(entry, list) and len(entry) > 1:
+            _check_not_meant(f"{case}: {key}", key, entry[0])
+    buses = _unique(case, tables, "buses", "name")
+    generators = _unique(case, tables, "generators", "name")
+    for column in ("bus", "from_bus", "to_bus"):
+        for place, name in _cells(tables, column):
+            _check_known(f"{case}: {place}", "bus", name, buses)
+    for place, name in _cells(tables, "gen"):
+        _check_known(f"{case}: {place}", "generator", name, generators)
+    for key in _CONTROLS:
+        _unique(case, tables, key, "gen")
+    if slack_bus := tables.get("slack_bus"):
+        _check_known(f"{case}: slack_bus", "bus", slack_bus, buses)
+
+
+def _check_not_meant(place: str, key: str, header: list[Any]) -> None:
+    """Refuse a table that TOPS ignores, if it looks like a part of the grid."""
+    if near := get_close_matches(key.lower(), _PLAIN_TABLES, n=1, cutoff=0.8):
+        raise InputError(f"{place}: TOPS would ignore this table; did you mean {near[0]!r}?")
+    if key in ("generators", "vsc") or "gen" in header:
+        raise InputError(
+            f"{place}: TOPS would ignore this table; put it under its model's name, as in "
+            '"gov": {"TGOV1": [...]}'
+        )
+
+
+def _unique(case: str, tables: dict[str, Any], key: str, column: str) -> list[Any]:
+    """The values of a column in the tables under `key`. None may be there twice."""
+    places: dict[Any, str] = {}
+    for place, value in _cells({key: tables.get(key)}, column):
+        if places.setdefault(value, place) != place:
+            raise InputError(
+                f"{case}: {place}: {column} is {value!r}, as in {places[value]}; TOPS would use "
+                "only one of the two"
+            )
+    return list(places)
+
+
+def _check_known(place: str, kind: str, name: Any, known: list[Any]) -> None:
+    if name in known:
+        return
+    remedy = suggest(str(name), map(str, known))
+    if str(name) in map(str, known):
+        remedy = "write it as its own table does: both as text, or both as numbers"
+    raise InputError(f"{place}: the case has no {kind} {name!r}; {remedy}")
 
 
 def _is_number(value: Any) -> bool:
     return type(value) is int or (type(value) is float and math.isfinite(value))
 
 
-def _check_table(place: str, table: list[Any]) -> None:
+def _check_table(place: str, table: Any) -> None:
     """TOPS would turn a column with one wrong cell into text, and fail without naming it."""
-    if not table or not all(isinstance(row, list) for row in table):
+    if not isinstance(table, list) or not table or not all(isinstance(row, list) for row in table):
         raise InputError(f"{place}: give a list of rows, with the columns' names as the first")
     header, *rows = table
     for number, row in enumerate(rows, 1):
@@ -106,7 +176,8 @@ def set_up(case: str, tables: dict[str, Any], add_controls: bool) -> Any:
     try:
         # TOPS prints what is wrong and carries on. It also uses a deprecated name of numpy's.
         with contextlib.redirect_stdout(printed), warnings.catch_warnings(action="ignore"):
-            system = dynamic.PowerSystemModel(_with_controls(tables) if add_controls else tables)
+            tables = _without_idle_loads(_with_controls(tables) if add_controls else tables)
+            system = dynamic.PowerSystemModel(tables)
             system.init_dyn_sim()
             rates = system.ode_fun(0.0, system.x0)
     except Exception as error:
@@ -123,6 +194,15 @@ def set_up(case: str, tables: dict[str, Any], add_controls: bool) -> Any:
             "check that model's parameters and limits"
         )
     return system
+
+
+def _without_idle_loads(tables: dict[str, Any]) -> dict[str, Any]:
+    """TOPS divides by a load's power, so one of zero would turn every voltage into NaN."""
+    loads = {}
+    for _, model, (header, *rows) in _tables_in({"loads": tables.get("loads")}):
+        if drawing := [row for row in rows if row[header.index("P")] or row[header.index("Q")]]:
+            loads[model or "Load"] = [header, *drawing]
+    return tables | {"loads": loads}
 
 
 def _with_controls(tables: dict[str, Any]) -> dict[str, Any]:

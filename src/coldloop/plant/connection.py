@@ -1,14 +1,14 @@
 """The simulated lab's connection to its grid: a breaker, a scale and the scripted event."""
 
+import logging
 import math
 from collections.abc import Callable
-from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from coldloop.grids.event import event_figures, without_fridges
-from coldloop.grids.grid import SYSTEM_DEVIATION, Grid, checked_step
+from coldloop.grids.grid import Grid
+from coldloop.grids.run import GridRun
 from coldloop.plant.island import IslandGrid
 from coldloop.plant.settings import LabGrid, LabSettings
 
@@ -33,20 +33,21 @@ class GridConnection:
         self._scale = self._choice.scale if self._choice else 1.0
         self._waiting_s = self._waiting_j = 0.0
         """The time since the grid's last step, and the energy that the lab has drawn in it."""
-        self._begin(0.0)
+        self._run = GridRun(self.grid)
 
     def open_breaker(self, load_w: float, script_in_s: float = 0.0) -> None:
         """Start the grid with this load of the lab's. The script's zero is `script_in_s` later."""
         self.close_breaker()
         self.islanded = True
-        self._begin(script_in_s)
-        self._start_w = [load_w * self._scale] + [0.0] * (len(self.grid.buses) - 1)
-        self._guarded(self._start)
+        self._waiting_s = self._waiting_j = 0.0
+        self._guarded(lambda: self._start(load_w, script_in_s))
 
     def close_breaker(self) -> None:
         if self.islanded:
             self.islanded = False
-            self.grid.close()
+            self._run.close()
+            for warning in self._run.warnings:
+                logging.getLogger(__name__).warning("warning: %s", warning)
         if not self.failure:
             self.deviation_hz = 0.0
 
@@ -69,22 +70,17 @@ class GridConnection:
 
         It is None if there was no event. Running the event again takes as long as it first did.
         """
-        event, step_s = self._choice.event if self._choice else None, self.grid.step_s
-        before = self._event_step - self._first_kept
-        if not event or len(self._kept_hz) <= before + 1:
+        run = self._run
+        before, count = run.event_step - run.kept.start, len(run.kept_deviation_hz)
+        if count <= before + 1:
             return None
-        runs = {"with": self._nominal_hz + np.array(self._kept_hz)}
-        if event.without_fridges and self.grid.in_process:
-            steps = len(self._kept_hz) - 1
-            runs["without"] = without_fridges(self._new_grid(), self._start_w, event, before, steps)
-        stride = math.ceil(len(self._kept_hz) / _MOST_POINTS)
-        times_s = (np.arange(len(self._kept_hz)) - before) * step_s
-        record: dict[str, Any] = {"time_s": times_s[::stride].round(3).tolist(), "runs": {}}
-        for name, frequency_hz in runs.items():
-            figures = event_figures(frequency_hz[before:], step_s, event.settled_within_hz)
-            trace = {"frequency_hz": frequency_hz[::stride].round(6).tolist()}
-            record["runs"][name] = figures._asdict() | trace
-        return record
+        stride = math.ceil(count / _MOST_POINTS)
+        times_s = (np.arange(count) - before) * self.grid.step_s
+        runs = {
+            name: figures._asdict() | {"frequency_hz": frequency_hz[::stride].round(6).tolist()}
+            for name, (frequency_hz, figures) in run.traces(self._new_grid).items()
+        }
+        return {"time_s": times_s[::stride].round(3).tolist(), "runs": runs}
 
     def _new_grid(self) -> Grid:
         choice, island = self._choice, self._settings.island
@@ -93,34 +89,25 @@ class GridConnection:
         settings = island if choice.name == "island" else None
         return choice.build([choice.bus], self._nominal_hz, settings)
 
-    def _begin(self, script_in_s: float) -> None:
-        self._steps, self._waiting_s, self._waiting_j = 0, 0.0, 0.0
-        self._event_step = self._first_kept = self._last_kept = 0
-        if self._choice and self._choice.event:
-            step_s = self.grid.step_s
-            self._event_step = round((script_in_s + self._choice.event.at_s) / step_s)
-            self._first_kept = max(0, self._event_step - round(_BEFORE_EVENT_S / step_s))
-            self._last_kept = self._event_step + round(self._choice.watch_s / step_s)
-        self._kept_hz = [0.0] if self._first_kept == 0 else []
-
-    def _start(self) -> None:
-        self.grid = self._new_grid()  # the breaker may have been open before
-        self.grid.start(self._start_w)
+    def _start(self, load_w: float, script_in_s: float) -> None:
+        grid = self.grid = self._new_grid()  # the breaker may have been open before
+        if self._choice and (event := self._choice.event):
+            event_step = round((script_in_s + event.at_s) / grid.step_s)
+            first = max(0, event_step - round(_BEFORE_EVENT_S / grid.step_s))
+            last = event_step + round(self._choice.watch_s / grid.step_s)
+            self._run = GridRun(grid, event, event_step, kept=range(first, last + 1))
+        else:
+            self._run = GridRun(grid)
+        self._run.start(self._at_buses(load_w))
 
     def _take_step(self) -> None:
-        assert self._choice is not None
-        grid, event = self.grid, self._choice.event
-        load_w = [0.0] * len(grid.buses)
-        if event and self._steps >= self._event_step:
-            load_w = event.step_of_load_w(grid.buses)
-            if event.trip and self._steps == self._event_step:
-                grid.trip(event.trip)
-        load_w[0] += self._waiting_j / grid.step_s * self._scale
-        deviations_hz = checked_step(grid, grid.step_s, load_w)
-        self.deviation_hz = deviations_hz[0]
-        self._steps += 1
-        if self._first_kept <= self._steps <= self._last_kept:
-            self._kept_hz.append(grid.gauges().get(SYSTEM_DEVIATION, fmean(deviations_hz)))
+        load_w = self._at_buses(self._waiting_j / self.grid.step_s)
+        deviations_hz, _ = self._run.steps(np.array([load_w]))
+        self.deviation_hz = float(deviations_hz[0, 0])
+
+    def _at_buses(self, load_w: float) -> list[float]:
+        """The lab's load as the grid feels it. The lab is at the first bus."""
+        return [load_w * self._scale] + [0.0] * (len(self.grid.buses) - 1)
 
     def _guarded(self, action: Callable[[], None]) -> None:
         try:

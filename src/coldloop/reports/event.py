@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from coldloop.grids.event import NO_ROCOF
 from coldloop.reports.cells import shown
 from coldloop.reports.page import BLUE, GREY, Page, legend_above
 
@@ -33,10 +34,12 @@ def show_event(page: Page, time_s: ArrayLike, runs: Mapping[str, Mapping[str, An
         [
             _RUNS[name][0],
             shown(run["nadir_hz"], ".3f", "Hz"),
-            shown(run["rocof_hz_per_s"], ".3f", "Hz/s"),
+            shown(run["rocof_hz_per_s"], ".3f", "Hz/s", "not given"),
             shown(run["settling_s"], ".1f", "s", "not yet"),
             shown(run["final_hz"], ".3f", "Hz"),
         ]
         for name, run in runs.items()
     ]
     page.table(["Run", "Nadir", "Rate of change", "Settled after", "Final"], rows)
+    if any(run["rocof_hz_per_s"] is None for run in runs.values()):
+        page.paragraph(NO_ROCOF)
