@@ -37,6 +37,9 @@ _HOW_TO_GIVE_ONE = {
     "drivers": '--driver {name}=FILE.py:CLASS, or drivers={{"{name}": CLASS}} in Python',
 }
 
+FROM_FILE = "coldloop_own_"
+"""Begins the name of the module of a file that was given by its path."""
+
 _own_classes: dict[str, dict[str, type]] = {group: {} for group in _BASE_CLASSES}
 _own_drivers: ContextVar[Mapping[str, type]] = ContextVar("own_drivers")
 
@@ -163,7 +166,7 @@ def class_or_name(text: str) -> str | type:
 
 def _import_file(path: Path) -> ModuleType:
     # The prefix keeps a file such as random.py from replacing the module of that name.
-    spec = importlib.util.spec_from_file_location(f"coldloop_own_{path.stem}", path)
+    spec = importlib.util.spec_from_file_location(FROM_FILE + path.stem, path)
     assert spec is not None and spec.loader is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     if str(path.parent) not in sys.path:

@@ -1,19 +1,24 @@
 """Sweeps on a real Dask scheduler, with workers in processes of their own, all on loopback."""
 
+import importlib
+import json
 import socket
 import subprocess
 import sys
 from concurrent.futures import wait
+from contextlib import ExitStack, contextmanager
 
 import pandas as pd
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
+from tops.ps_models import k2a
 
-from coldloop import ColdloopError
+from coldloop import ColdloopError, plugins
 from coldloop.fleet.batch import BATCH
 from coldloop.fleet.simulation import simulate
 from coldloop.sweeps import run, workers
 from coldloop.sweeps.run import sweep
+from tests.grids.support import study
 
 FOLLOWING = {"hours": 0.2, "signal.kind": "frequency", "signal.path": "grid.csv"}
 
@@ -44,6 +49,47 @@ def cluster(tmp_path_factory, monkeypatch):
             for process in cluster.processes.values():
                 process.kill()
                 process.wait()
+
+
+@contextmanager
+def dask_program(name, folder, *arguments, **how):
+    command = [sys.executable, "-m", f"distributed.cli.dask_{name}", *arguments]
+    command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    with subprocess.Popen(command, cwd=folder, **how) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def elsewhere(tmp_path_factory):
+    """The address of a scheduler with one worker. Neither can import the user's modules."""
+    folder = tmp_path_factory.mktemp("elsewhere")
+    file = folder / "scheduler.json"
+    with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(workers, "CONNECT_S", 60)
+        stack.enter_context(
+            dask_program("scheduler", folder, "--port=0", f"--scheduler-file={file}")
+        )
+        flags = [f"--scheduler-file={file}", "--no-nanny", "--nthreads=1"]
+        stack.enter_context(dask_program("worker", folder, *flags, f"--local-directory={folder}"))
+        with Client(scheduler_file=file, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+            address = client.scheduler.address
+        yield address
+
+
+@pytest.fixture
+def own_folder(tmp_path, monkeypatch):
+    """The user's working directory, with modules that are forgotten after the test."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    for group in ("controllers", "policies", "grids"):
+        monkeypatch.setitem(plugins._own_classes, group, {})
+    yield tmp_path
+    for name in [name for name in sys.modules if name.startswith("my_")]:
+        del sys.modules[name]
 
 
 def figures(summary):
@@ -123,3 +169,112 @@ def test_the_extra_is_named_if_dask_is_missing(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     result = cli("sweep", "tindemans", "--scheduler", "127.0.0.1:1", status=2)
     assert "coldloop[cluster]" in result.stderr
+
+
+def test_a_case_file_of_tops_travels(elsewhere, own_folder, small_trial):
+    (own_folder / "mine.json").write_text(json.dumps(k2a.load()))
+    grid = {"name": "tops", "tops": {"case": "mine.json"}, "event": {"at_s": 1, "load_w": 1e8}}
+    config = study(grid | {"fleet": [{"bus": "B7"}]}, 2, devices=100)
+    (row,) = sweep(config, scheduler=elsewhere).to_dict("records")
+    assert row["error"] == ""
+    assert row["nadir_hz"] == simulate(config).summary["nadir_hz"] < 50
+
+    script = {"script.control_at_s": 1, "script.control_for_s": 1, "script.disturb_w": 0}
+    changes = (
+        small_trial | script | {"lab.grid": {"name": "tops", "bus": "B7", "tops": grid["tops"]}}
+    )
+    assert list(sweep("syslab", changes, scheduler=elsewhere)["error"]) == [""]
+
+
+GRID = """
+from pathlib import Path
+from coldloop.grids import Grid, Settings
+
+class Files(Settings):
+    files: tuple[str, ...]
+
+class Mine(Grid):
+    settings_model = Files
+    step_s = 0.2
+
+    def step(self, duration_s, load_w):
+        from my_package.droop import deviation_hz
+
+        w_per_hz = float(Path(self.settings.files[0]).read_text())
+        return [deviation_hz(load_w[0] - self.start_w[0], w_per_hz)]
+"""
+
+
+@pytest.mark.parametrize("by_path", [False, True])
+def test_a_grid_from_a_module_travels_with_its_files_and_its_latest_helpers(
+    elsewhere, own_folder, by_path
+):
+    (own_folder / "my_grid.py").write_text(GRID)
+    (own_folder / "stiffness.txt").write_text("1e7")
+    (own_folder / "my_package").mkdir()
+    (own_folder / "my_package/__init__.py").touch()
+    (own_folder / "my_package/droop.py").write_text(
+        "import my_sign\ndef deviation_hz(w, w_per_hz): return my_sign.SIGN * w / w_per_hz"
+    )
+    if by_path:
+        kind = plugins.class_or_name("my_grid.py:Mine")
+    else:
+        kind = importlib.import_module("my_grid").Mine
+    grid = {"name": kind, "Mine": {"files": ["stiffness.txt"]}, "event": {"at_s": 1, "load_w": 1e6}}
+    for sign in (-1, 2):
+        (own_folder / "my_sign.py").write_text(f"SIGN = {sign}")
+        importlib.invalidate_caches()
+        table = sweep(study(grid, 2, devices=100), scheduler=elsewhere, fresh=True)
+        assert table["error"][0] == ""
+        assert table["without_fridges_final_hz"][0] == pytest.approx(50 + sign / 10)
+
+
+POLICY = """
+import my_helper
+from coldloop.control import Policy
+
+class Mine(Policy):
+    def decide(self, snapshot):
+        return my_helper.decisions()
+"""
+
+
+@pytest.mark.parametrize(
+    ("helper", "error"),
+    [
+        ("def decisions(): return ()", ""),
+        (
+            "def decisions(): return __import__('my_' + 'secret').NONE",
+            "a worker lacks the module 'my_secret'; install it on every worker",
+        ),
+    ],
+    ids=["travels", "missing"],
+)
+def test_a_policys_helper_travels_or_is_named(elsewhere, own_folder, small_trial, helper, error):
+    (own_folder / "my_policy.py").write_text(POLICY)
+    (own_folder / "my_helper.py").write_text(helper)
+    (own_folder / "my_secret.py").write_text("NONE = ()")
+    policy = plugins.class_or_name("my_policy.py:Mine")
+    table = sweep("syslab", small_trial, policy=policy, scheduler=elsewhere)
+    assert list(table["error"]) == [error]
+
+
+CONTROLLER = """
+from my_law import never
+from coldloop.fleet.controller import Controller
+
+class Off(Controller):
+    switch = staticmethod(never)
+
+    def orders(self, request, door_duty):
+        return {"unused": 0.0}
+"""
+
+
+def test_a_controllers_helper_travels_with_each_shard(elsewhere, own_folder):
+    (own_folder / "my_controller.py").write_text(CONTROLLER)
+    (own_folder / "my_law.py").write_text("def never(block, i, order, bits): return False")
+    controller = plugins.class_or_name("my_controller.py:Off")
+    fleet = {"devices": 2 * BATCH, "hours": 0.02}
+    table = sweep("tindemans", fleet, controller=controller, scheduler=elsewhere)
+    assert table[["error", "starts_per_day"]].values.tolist() == [["", 0]]

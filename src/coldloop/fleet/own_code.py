@@ -11,7 +11,7 @@ import site
 import sys
 import sysconfig
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
@@ -46,11 +46,11 @@ def is_users(thing: FunctionType | type | ModuleType) -> bool:
     if name.partition(".")[0] in ("coldloop", *sys.builtin_module_names):
         return False
     file = getattr(sys.modules.get(name), "__file__", None)
-    return name == "__main__" or file is None or not _is_in_a_library(file)
+    return name == "__main__" or file is None or not is_in_a_library(file)
 
 
 @cache
-def _is_in_a_library(file: str) -> bool:
+def is_in_a_library(file: str) -> bool:
     folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
     return any(Path(file).is_relative_to(folder) for folder in folders)
 
@@ -93,7 +93,7 @@ def fingerprint(thing: FunctionType | type) -> str:
         value = waiting.pop()
         if isinstance(value, bytes):
             digest.update(hashlib.sha256(value).digest())
-        elif value is None or type(value) in (str, bool, int, float, complex):
+        elif _is_plain(value):
             digest.update(f"{value!r},".encode())
         elif id(value) in seen:
             digest.update(f"again {seen[id(value)][0]},".encode())
@@ -104,6 +104,22 @@ def fingerprint(thing: FunctionType | type) -> str:
             digest.update(f"{type(value).__name__} of {len(parts)},".encode())
             waiting += parts
     return digest.hexdigest()
+
+
+def reached_from(thing: FunctionType | type) -> Iterator[Any]:
+    """`thing`, and the modules, code and objects that its fingerprint is made of."""
+    waiting: list[Any] = [thing]
+    seen: dict[int, Any] = {}  # holds each value, so that its id is not used again
+    while waiting:
+        value = waiting.pop()
+        if id(value) not in seen and not _is_plain(value):
+            seen[id(value)] = value
+            yield value
+            waiting += _parts(value)
+
+
+def _is_plain(value: Any) -> bool:
+    return value is None or type(value) in (str, bytes, bool, int, float, complex)
 
 
 def _parts(value: Any) -> list[Any]:
@@ -188,11 +204,20 @@ class ByValue:
 
 
 def _own_modules() -> set[str]:
-    """The modules that define the user's own controllers and policies, and their base classes."""
+    """The modules that define the user's own controllers and policies, and their base classes.
+
+    A grid may hold an open simulator, which cannot be pickled. Its module is therefore among these
+    only if it was given by its path, so that no other process can import it.
+    """
     found = set()
-    for group in ("controllers", "policies"):
+    for group in ("controllers", "policies", "grids"):
         for name in plugins.names(group):
             if plugins.is_own(group, name):
                 kinds = plugins.load(group, name).__mro__
-                found |= {kind.__module__ for kind in kinds if is_users(kind)}
+                found |= {
+                    kind.__module__
+                    for kind in kinds
+                    if is_users(kind)
+                    and (group != "grids" or kind.__module__.startswith(plugins.FROM_FILE))
+                }
     return found & sys.modules.keys()

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -26,6 +26,7 @@ from coldloop.site.build import model_schemes
 from coldloop.site.config import TrialConfig
 from coldloop.site.played import Logs, load_logs
 from coldloop.sweeps.config import Sweep
+from coldloop.sweeps.luggage import MOST_FILE_BYTES, files_in
 from coldloop.trial.run import preflight
 from coldloop.trial.series import is_virtual
 
@@ -50,6 +51,8 @@ class Case:
     """What a study follows, if that is a log."""
     own_classes: tuple[type, ...] = ()
     """The user's own classes that it uses, such as a policy. A worker cannot load them by name."""
+    grid_files: Mapping[str, bytes] = field(default_factory=dict)
+    """The content of each file that its grid's settings name."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"own_classes": ByValue(self.own_classes)}
@@ -147,9 +150,8 @@ class _Planner:
         key = self._key(trial, trial.policy, paths, also)
         logs = self._once(repr(trial.logs), lambda: load_logs(trial.logs))
         preflight(trial, logs)
-        return Case(
-            values, trial, key, logs=logs, own_classes=_own_classes(trial.policy, trial.lab.grid)
-        )
+        own, files = _own_classes(trial.policy, trial.lab.grid), self._files_of(trial.lab.grid)
+        return Case(values, trial, key, logs=logs, own_classes=own, grid_files=files)
 
     def _study(self, values: Mapping[str, Any], study: Study) -> Case:
         paths, signal = [study.signal.path] if study.signal.path else [], None
@@ -163,8 +165,10 @@ class _Planner:
         elif study.hours:
             step_times_s(study, study.hours)  # refuses too many steps
         controller_for(study, study.controller.name)  # refuses fridges that it cannot control
-        own = _own_classes(study.controller, grid)
-        return Case(values, study, key, self._sweep.series, signal=signal, own_classes=own)
+        own, files = _own_classes(study.controller, grid), self._files_of(grid)
+        return Case(
+            values, study, key, self._sweep.series, signal=signal, own_classes=own, grid_files=files
+        )
 
     def _of_grid(self, grid: GridChoice | None) -> list[str]:
         """What decides a grid besides its settings: its code, and any file that they name."""
@@ -179,8 +183,15 @@ class _Planner:
             software = fingerprint(grid.grid_class)
         else:
             software = _software(grid.group, grid.name)
-        texts = [value for _, value in grid.settings_of(grid.name) if isinstance(value, str)]
-        return [software, *(_digest(Path(text)) for text in texts if Path(text).is_file())]
+        return [software, *(_digest(Path(text)) for text in _grid_files(grid))]
+
+    def _files_of(self, grid: GridChoice | None) -> dict[str, bytes]:
+        """The files that travel with a case. A bare word may be a name, as TOPS' `k2a` is."""
+        return {
+            text: self._once(f"file {text}", Path(text).read_bytes)
+            for text in (_grid_files(grid) if grid else ())
+            if not text.isidentifier() and Path(text).stat().st_size <= MOST_FILE_BYTES
+        }
 
     def _key(
         self,
@@ -232,6 +243,10 @@ def _own_classes(*choices: PluginChoice | None) -> tuple[type, ...]:
         own = [name for name in sorted(names) if plugins.is_own(choice.group, name)]
         classes += [plugins.load(choice.group, name) for name in own]
     return tuple(classes)
+
+
+def _grid_files(grid: GridChoice) -> list[str]:
+    return files_in(grid.settings_of(grid.name).model_dump(mode="json"))
 
 
 def _contents(log: str) -> list[tuple[str, str]]:

@@ -3,18 +3,22 @@
 import tempfile
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict
+from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from coldloop.errors import ColdloopError
+from coldloop.fleet.config import Study
 from coldloop.fleet.own_code import with_names
 from coldloop.fleet.simulation import simulate_each
+from coldloop.grids.choice import GridChoice
 from coldloop.metrics.trial import unaudited_warnings
 from coldloop.site.config import TrialConfig
 from coldloop.site.played import Logs
 from coldloop.sweeps.cases import Case
+from coldloop.sweeps.luggage import with_files
 from coldloop.trial.run import run_trial
 from coldloop.work import Progress
 
@@ -30,22 +34,36 @@ def run_case(
 ) -> Outcome:
     """Run a case on one core, or an open-loop study in shards on `executor`."""
     with_names(case.own_classes)  # makes them known to this process
-    if isinstance(case.config, TrialConfig):
-        return _trial(case.config, case.logs)
-    with ThreadPoolExecutor(1) as one_core:
-        (found,) = simulate_each(
-            case.config,
-            [case.config.controller.name],
-            executor=executor or one_core,
-            progress=progress,
-            signal=case.signal,
-        )
+    with tempfile.TemporaryDirectory() as scratch:
+        config = _with_grid_files(case, Path(scratch))
+        if isinstance(config, TrialConfig):
+            return _trial(config, case.logs, scratch)
+        with ThreadPoolExecutor(1) as one_core:
+            (found,) = simulate_each(
+                config,
+                [config.controller.name],
+                executor=executor or one_core,
+                progress=progress,
+                signal=case.signal,
+            )
     return Outcome(found.summary, list(found.warnings), found.series if case.keep_series else None)
 
 
-def _trial(config: TrialConfig, logs: Logs | None) -> Outcome:
-    with tempfile.TemporaryDirectory() as scratch:
-        trial = run_trial(config, scratch, logs=logs)
+def _with_grid_files(case: Case, folder: Path) -> TrialConfig | Study:
+    """The case's config, with paths that hold on this computer."""
+    config = case.config
+    grid = config.lab.grid if isinstance(config, TrialConfig) else config.grid
+    if not isinstance(grid, GridChoice) or not case.grid_files:
+        return config
+    table = with_files((grid.model_extra or {})[grid.name], case.grid_files, folder)
+    moved = {"grid": grid.model_copy(update={grid.name: table})}
+    if isinstance(config, TrialConfig):
+        return config.model_copy(update={"lab": config.lab.model_copy(update=moved)})
+    return config.model_copy(update=moved)
+
+
+def _trial(config: TrialConfig, logs: Logs | None, scratch: str) -> Outcome:
+    trial = run_trial(config, scratch, logs=logs)
     if trial.stopped_by:  # its figures are those of half a trial
         raise ColdloopError(f"stopped by {trial.stopped_by}")
     responses_s = [step.response_time_s for step in trial.steps if step.response_time_s is not None]

@@ -75,7 +75,10 @@ def sweep(
     cases = plan(settings, path)
     statuses = _Statuses(cases, Store(out), fresh, progress or unwatched)
     if waiting := statuses.waiting():
-        chosen = local(int(workers or cores())) if scheduler is None else cluster(scheduler)
+        if scheduler is None:
+            chosen = local(int(workers or cores()))
+        else:
+            chosen = cluster(scheduler, {kind for case in waiting for kind in case.own_classes})
         with chosen as pool:
             _run(waiting, pool, statuses)
     table = pd.DataFrame(map(statuses.row, cases))

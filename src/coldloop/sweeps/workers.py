@@ -2,21 +2,19 @@
 
 import asyncio
 import logging
-import multiprocessing
-import os
-import signal
-import tempfile
-import threading
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
-from multiprocessing.connection import Connection
-from queue import LifoQueue
 from typing import Any, NamedTuple
 
+import cloudpickle  # type: ignore[import-untyped]
+
 from coldloop.errors import ColdloopError, InputError
+from coldloop.processes import Processes
+from coldloop.sweeps.luggage import modules_of, run_packed
 
 CONNECT_S = 5.0
 MOST_PROCESSES = 512
@@ -34,68 +32,27 @@ class Workers(NamedTuple):
 @contextmanager
 def local(count: int) -> Iterator[Workers]:
     """Up to `count` processes, which end with the block or with this process."""
-    with (
-        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        _Processes(count, scratch) as processes,
-    ):
+    with Processes(count) as processes:
         yield Workers(processes, lambda: count)
 
 
-class _Processes(ThreadPoolExecutor):
-    """Each process is a pool of its own, since one death fails every task of a shared pool."""
+class _Packing(Executor):
+    """Sends each task as bytes, with the user's modules.
 
-    def __init__(self, count: int, scratch: str) -> None:
-        super().__init__(count)
-        self._scratch, self._context = scratch, multiprocessing.get_context("spawn")
-        self._lifeline, self._held = self._context.Pipe(duplex=False)
-        self._idle: LifoQueue[Executor | None] = LifoQueue()
-        for _ in range(count):
-            self._idle.put(None)
+    Dask's scheduler unpickles whatever else it is sent, and fails on a module that it lacks.
+    """
+
+    def __init__(self, executor: Executor, own_classes: Iterable[type]) -> None:
+        self._executor, self._run = executor, partial(run_packed, modules=modules_of(own_classes))
 
     def submit(self, task: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
-        return super().submit(self._in_a_process, task, *arguments, **named)
-
-    def _in_a_process(self, task: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
-        process = self._idle.get()
-        if process is None:
-            process = ProcessPoolExecutor(1, self._context, _start, (self._lifeline, self._scratch))
-        try:
-            return process.submit(task, *arguments, **named).result()
-        except BrokenExecutor:
-            process = None
-            raise ColdloopError(
-                "its process died: it was killed, ran out of memory, or was started by a script "
-                'that lacks `if __name__ == "__main__":`'
-            ) from None
-        finally:
-            self._idle.put(process)
-
-    def __exit__(self, *error: object) -> None:
-        self.shutdown(wait=False, cancel_futures=True)
-        self._held.close()
-        self.shutdown()
-        while not self._idle.empty():
-            if process := self._idle.get():
-                process.shutdown()
-        self._lifeline.close()
-
-
-def _start(lifeline: Connection, scratch: str) -> None:
-    """Set up a worker process. It exits when the sweep's end of the pipe `lifeline` closes."""
-
-    def end_with_the_sweep() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv()
-        os._exit(0)
-
-    tempfile.tempdir = scratch
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with_the_sweep, daemon=True).start()
+        packed = cloudpickle.dumps(partial(task, *arguments, **named))
+        return self._executor.submit(self._run, packed)
 
 
 @contextmanager
-def cluster(address: str) -> Iterator[Workers]:
-    """The workers of the Dask scheduler at `address`."""
+def cluster(address: str, own_classes: Iterable[type] = ()) -> Iterator[Workers]:
+    """The workers of the Dask scheduler at `address`. They get the modules of `own_classes`."""
     client = _connect(address)
     logging.getLogger("distributed.client").addFilter(_worth_showing)
     lost = ColdloopError(
@@ -122,7 +79,7 @@ def cluster(address: str) -> Iterator[Workers]:
                 raise ColdloopError(f"the worker at {worker} has {found}; install {_VERSION} there")
         if not slots():
             logging.getLogger(__name__).warning("%s has no workers yet; waiting for one", address)
-        yield Workers(client.get_executor(pure=False), slots, check)
+        yield Workers(_Packing(client.get_executor(pure=False), own_classes), slots, check)
 
 
 def _worth_showing(record: logging.LogRecord) -> bool:

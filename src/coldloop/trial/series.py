@@ -1,8 +1,6 @@
 """Several trials of one config, each with the next seed."""
 
-import multiprocessing
-import signal
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from coldloop import plugins
@@ -10,6 +8,7 @@ from coldloop.bench.operator import Operator
 from coldloop.control.site import METER, SIGNAL
 from coldloop.errors import InputError
 from coldloop.metrics.trial import TrialResult
+from coldloop.processes import Processes
 from coldloop.site.build import speed_of
 from coldloop.site.config import TrialConfig
 from coldloop.site.played import Logs, load_logs
@@ -36,7 +35,7 @@ def run_trials(
     progress: Progress | None = None,
     workers: int | None = 1,
 ) -> list[TrialResult]:
-    """Run trials, each with the next seed. A stop ends the series, as does a violation if armed.
+    """Run trials, each with the next seed. A stop ends the series, as does any failure if armed.
 
     Args:
         config: The first trial.
@@ -63,13 +62,11 @@ def run_trials(
             result = run_trial(one, out, label=name, arm=arm, operator=operator, logs=logs)
             results.append(result)
             progress(len(results) / trials)
-            if result.stopped_by or result.unreleased or (arm and result.violations):
+            if result.stopped_by or result.unreleased or (arm and result.has_failed):
                 break
         return results
 
-    spawn = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(workers, mp_context=spawn, initializer=_start, initargs=(logs,))
-    with operator.taking_signals():
+    with operator.taking_signals(), Processes(workers, partial(_keep_logs, logs)) as pool:
         try:
             for result in pool.map(_run, configs, [out] * trials, labels):
                 results.append(result)
@@ -77,7 +74,7 @@ def run_trials(
                 if operator.stop_reason:
                     break
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(cancel_futures=True)  # the trials that have begun finish their records
     return results
 
 
@@ -101,10 +98,9 @@ _logs = Logs()
 """In a worker: sent once, rather than with each trial."""
 
 
-def _start(logs: Logs) -> None:
+def _keep_logs(logs: Logs) -> None:
     global _logs
     _logs = logs
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _run(config: TrialConfig, out: str | Path, label: str) -> TrialResult:
