@@ -1,4 +1,7 @@
-"""A driver and an emulated stick, joined by a pty."""
+"""A driver and an emulated stick, joined by a pty.
+
+Tests run on the jumping loop, unless they are marked `realtime`.
+"""
 
 import asyncio
 import contextlib

@@ -106,10 +106,10 @@ async def test_a_busy_stick_is_not_taken_for_a_hung_one(bench, monkeypatch):
     assert "passes frames on" in str(lab.failures[0])
 
 
-async def test_congestion_is_not_blamed_on_the_plug(bench, impatient, monkeypatch):
+async def test_congestion_is_not_blamed_on_the_plug(bench, monkeypatch):
     lab = await quiet_lab(bench, names=["plug"])
-    with jam(lab), impatient(), monkeypatch.context() as patch:
-        patch.setattr(backlog, "FRESH_S", 0)
+    monkeypatch.setattr(stick, "MAX_SILENT_BEATS", 20)
+    with jam(lab):
         for _ in range(2):
             lab.clock.advance(1.5 * PERIOD_S)
             assert "congested" in (await lab.shows("plug", POWER, None)).note
@@ -118,11 +118,19 @@ async def test_congestion_is_not_blamed_on_the_plug(bench, impatient, monkeypatc
     assert {frame.cluster for frame in lab.nodes["plug"].received} == {ids.POWER.cluster}
 
 
-async def test_a_set_up_that_congestion_held_up_is_repeated(bench, impatient, monkeypatch):
+async def test_a_set_up_that_congestion_held_up_is_repeated(bench, monkeypatch):
     lab = await quiet_lab(bench, names=["plug"])
     plug, lost = lab.nodes["plug"], []
-    plug.ignores = lambda frame: frame.cluster == Zdo.BIND and not (lost or lost.append(frame))
-    with impatient(), monkeypatch.context() as patch:
+
+    def lose_the_relays_first_binding(frame):
+        is_binding = frame.cluster == Zdo.BIND and frame.data[10:12] == b"\x06\x00"
+        if is_binding and not lost:
+            lost.append(frame)
+            return True
+        return False
+
+    plug.ignores = lose_the_relays_first_binding
+    with monkeypatch.context() as patch:
         patch.setattr(backlog, "FRESH_S", 0)
         plug.power_cut()
         await until(lambda: lab.clock.advance(0.1) or asked(plug, General.CONFIGURE))

@@ -128,12 +128,11 @@ async def test_a_half_made_database_is_set_aside_once(bench, caplog, written):
         ),
     ],
 )
-async def test_a_plug_is_released_whatever_its_record_says(bench, impatient, damage):
+async def test_a_plug_is_released_whatever_its_record_says(bench, damage):
     lab = await bench(plug="zcl-plug").start()
     await lab.stop()
     execute(lab, *damage)
-    with impatient():
-        await assert_released(lab)
+    await assert_released(lab)
 
 
 async def test_a_database_that_another_program_has_locked_is_not_set_aside(bench, monkeypatch):

@@ -16,6 +16,7 @@ from tests.drivers.support import until
 from tests.drivers.zigbee.bench import describe
 
 LEASE_S = 180
+SWITCHING = (ids.Cluster.BASIC, ids.Cluster.ON_OFF)
 PROFILES = {
     "tuya": "tuya-ts011f",
     "standard firmware": "tuya-ts011f",
@@ -79,15 +80,17 @@ def every_case(*thens):
 
 
 @pytest.fixture
-def lab_for(bench, monkeypatch, no_late_values):
+def lab_for(bench, monkeypatch):
     """Makes a bench with a plug for each case, and brings it to where the case's command begins."""
-    monkeypatch.setattr("zigpy_znp.api.BOOTLOADER_PIN_TOGGLE_DELAY", 0)
+    monkeypatch.setattr("coldloop_drivers.zigbee.switching.SHOW_PAUSES_S", ())
     monkeypatch.setattr("coldloop_drivers.zigbee.stick.REPLY_TIMEOUT_S", 60)
 
     async def make(cases):
         lab = bench("znp", stepped=True, **{case.name: PROFILES[case.kind] for case in cases})
+        for plug in lab.nodes.values():  # setting up their meters would take most of the time
+            plug.attributes = {a: v for a, v in plug.attributes.items() if a.cluster in SWITCHING}
         await lab.start()
-        await lab.finish_set_up()
+        await asyncio.sleep(1)
         for case in cases:
             if case.kind == "standard firmware":
                 lab.nodes[case.name].firmware = "none"
@@ -202,7 +205,7 @@ async def test_the_frames_are_as_documented_on_a_slow_radio(lab_for):
     assert not failed(cases)
 
 
-@pytest.mark.usefixtures("no_late_frames")
+@pytest.mark.slow
 async def test_a_lost_request_loses_no_fridge(lab_for):
     cases = every_case("nothing", "on")
     lab = await lab_for(cases)
@@ -211,7 +214,7 @@ async def test_a_lost_request_loses_no_fridge(lab_for):
     await assert_none_is_lost(lab, cases)
 
 
-@pytest.mark.usefixtures("no_late_frames")
+@pytest.mark.slow
 async def test_a_lost_answer_does_not_fail_a_command_that_shows_in_the_plug(lab_for):
     cases = every_case("nothing", "on")
     lab = await lab_for(cases)
@@ -221,6 +224,7 @@ async def test_a_lost_answer_does_not_fail_a_command_that_shows_in_the_plug(lab_
     assert failed(cases) == {("develco", "renewal", 3)}  # its timer cannot be read
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["request", "answer"])
 @pytest.mark.parametrize("ending", ["time-out", "cancellation"])
 async def test_a_frame_that_comes_after_the_next_command_loses_no_fridge(

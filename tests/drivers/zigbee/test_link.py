@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coldloop.errors import DeviceError
-from coldloop_drivers.zigbee import backlog, ids, stick, zcl
+from coldloop_drivers.zigbee import backlog, ids, zcl
 from tests.drivers.support import until
 from tests.drivers.zigbee.bench import POWER, RELAY, TEMPERATURE
 
@@ -59,12 +59,10 @@ async def test_the_stick_drops_off_again_and_again(bench, scheme):
     assert lab.driver._nodes["plug"]._stick.app.config["ota"]["enabled"] is False
 
 
-async def test_a_hung_stick_ends_the_link(bench, scheme, monkeypatch):
+async def test_a_hung_stick_ends_the_link(bench, scheme):
     lab = await bench(scheme, plug="zcl-plug").start()
-    with monkeypatch.context() as patch:
-        patch.setattr(stick, "HEARTBEAT_S", 0.03)
-        lab.emulator.hung = True
-        assert "does not answer" in (await lab.shows("plug", POWER, None)).note
+    lab.emulator.hung = True
+    assert "does not answer" in (await lab.shows("plug", POWER, None)).note
     lab.emulator.hung = False
     await lab.shows("plug", POWER, 80)
 
@@ -79,6 +77,7 @@ async def test_a_missing_port_leaves_no_thread_behind(bench):
     assert not [t for t in threading.enumerate() if "_connection_worker" in t.name]
 
 
+@pytest.mark.realtime
 async def test_cancelling_at_any_moment_frees_the_port(bench):
     lab = await bench(plug="zcl-plug").start()
     await lab.stop()
@@ -147,34 +146,32 @@ async def test_an_unusable_database_does_not_stop_a_release(bench, obstacle, cap
     assert "going on without" in caplog.text
 
 
-async def test_devices_are_found_behind_routers_and_by_calling_out(bench, impatient):
+async def test_devices_are_found_behind_routers_and_by_calling_out(bench):
     lab = bench(near="zcl-plug", far="zcl-plug", sensor="zcl-sensor", unlisted="zcl-plug")
     lab.nodes["far"].parent = lab.nodes["near"]
     lab.nodes["sensor"].parent = lab.nodes["far"]
     lab.nodes["unlisted"].parent = lab.nodes["unlisted"]
-    with impatient():
-        await lab.start()
+    await lab.start()
     await until(lambda: len({r.device for r in lab.readings if r.value}) == 4)
     called = [n for n, node in lab.nodes.items() if any(f[1:3] == (0, 0) for f in node.received)]
     assert "unlisted" in called
 
 
 @pytest.mark.parametrize("announced", [True, False])
-async def test_a_plug_is_followed_to_a_new_short_address(bench, impatient, announced):
+async def test_a_plug_is_followed_to_a_new_short_address(bench, announced):
     lab = await bench(period_s=10, plug="zcl-plug").start()
     plug = lab.nodes["plug"]
-    with impatient():
-        plug.reports = False
-        plug.move(0x1234)
-        lab.terminals.values["plug", POWER] = 120.0
-        if announced:
-            plug.announce()
-        await lab.shows("plug", POWER, 120)
+    plug.reports = False
+    plug.move(0x1234)
+    lab.terminals.values["plug", POWER] = 120.0
+    if announced:
+        plug.announce()
+    await lab.shows("plug", POWER, 120)
     await lab.driver.switch_off("plug", 180)
     assert not lab.terminals.is_on("plug")
 
 
-async def test_plugs_that_swapped_addresses_between_runs_are_not_mixed_up(bench, impatient):
+async def test_plugs_that_swapped_addresses_between_runs_are_not_mixed_up(bench):
     lab = await bench(a="zcl-plug", b="zcl-plug").start()
     await lab.stop()
     a, b = lab.nodes.values()
@@ -183,23 +180,21 @@ async def test_plugs_that_swapped_addresses_between_runs_are_not_mixed_up(bench,
     b.move(was_a)
     a.move(was_b)
     lab.terminals.values["b", POWER] = 200.0
-    with impatient():
-        await lab.start()
-        await until(lambda: 80 in lab.values("a", POWER) and 200 in lab.values("b", POWER))
+    await lab.start()
+    await until(lambda: 80 in lab.values("a", POWER) and 200 in lab.values("b", POWER))
     await lab.driver.switch_off("a", 180)
     assert lab.terminals.switches == [("a", False)]
     assert 200 not in lab.values("a", POWER)
 
 
-async def test_noise_on_the_cable_gives_no_wrong_value(bench, scheme, impatient):
+async def test_noise_on_the_cable_gives_no_wrong_value(bench, scheme):
     lab = await bench(scheme, period_s=5, plug="zcl-plug", sensor="zcl-sensor").start()
     noise = random.Random(1)
-    with impatient():
-        for _ in range(40):
-            lab.emulator.line.send(noise.randbytes(noise.randrange(1, 200)))
-            await asyncio.sleep(0.005)
-        lab.terminals.values["plug", POWER] = 90.0
-        await lab.shows("plug", POWER, 90)
+    for _ in range(40):
+        lab.emulator.line.send(noise.randbytes(noise.randrange(1, 200)))
+        await asyncio.sleep(0.005)
+    lab.terminals.values["plug", POWER] = 90.0
+    await lab.shows("plug", POWER, 90)
     assert {r.value for r in lab.readings} <= {80, 90, 1, 4.5, None}
 
 

@@ -55,8 +55,7 @@ async def test_a_run_lets_nobody_join_and_forms_no_network(bench, scheme):
         await lab.driver.run()
 
 
-async def test_pairing_forms_a_network_on_a_blank_stick(bench, monkeypatch):
-    monkeypatch.setattr("zigpy_deconz.zigbee.application.CHANGE_NETWORK_STATE_DELAY", 0)
+async def test_pairing_forms_a_network_on_a_blank_stick(bench):
     lab = bench(plug="zcl-plug")
     lab.emulator.stick.erase()
     lab.nodes["plug"].joined = False

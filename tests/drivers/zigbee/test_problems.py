@@ -69,9 +69,9 @@ async def test_a_timer_that_cannot_be_trusted_or_ends_in_off_is_named(bench):
     assert "off 5 min after each ON; run `coldloop release`" in found["forced"]
 
 
-async def test_a_plug_that_does_not_answer_has_not_passed(bench, impatient):
+async def test_a_plug_that_does_not_answer_has_not_passed(bench):
     lab = await bench(tuya="tuya-ts011f", develco="develco-plug").start()
     for name, node in lab.nodes.items():
         node.ignores = describe
-        with impatient(), pytest.raises(DeviceError, match=f"{name}: no answer"):
+        with pytest.raises(DeviceError, match=f"{name}: no answer"):
             await lab.driver.problems(name)

@@ -139,13 +139,12 @@ async def test_a_tuya_plugs_own_divisors_are_used_only_where_they_are_right(benc
     assert "no mains voltage" in lab.readings.of("tenths and no divisors", POWER)[0].note
 
 
-async def test_a_tuya_plug_that_ignores_the_question_for_its_divisors_is_read(bench, impatient):
+async def test_a_tuya_plug_that_ignores_the_question_for_its_divisors_is_read(bench):
     lab = bench(plug="tuya-ts011f")
     asked = zcl.read_body(factor.id for factor in ids.FACTORS[ids.POWER])
     lab.nodes["plug"].ignores = lambda frame: asked in frame.data
-    with impatient():
-        await lab.start(settle=False)
-        await until(lambda: 80 in lab.values("plug", POWER))
+    await lab.start(settle=False)
+    await until(lambda: 80 in lab.values("plug", POWER))
 
 
 async def test_a_plug_that_starts_idle_is_scaled_by_its_first_load(bench):
@@ -294,14 +293,13 @@ async def test_a_sensor_that_never_listens_is_still_heard(bench):
     assert lab.values("aqara", TEMPERATURE)[0] == 4.5
 
 
-async def test_a_silent_device_gives_gaps_and_leaves_the_others_alone(bench, impatient):
+async def test_a_silent_device_gives_gaps_and_leaves_the_others_alone(bench):
     lab = await bench(period_s=10, plug="zcl-plug", dead="zcl-sensor", deaf="zcl-sensor").start()
-    with impatient():
-        lab.nodes["dead"].reachable = False
-        lab.nodes["deaf"].loses = lambda frame: True
-        assert "unreachable" in (await lab.shows("dead", TEMPERATURE, None)).note
-        assert "no answer" in (await lab.shows("deaf", TEMPERATURE, None)).note
-        await lab.shows("plug", POWER, 80)
+    lab.nodes["dead"].reachable = False
+    lab.nodes["deaf"].loses = lambda frame: True
+    assert "unreachable" in (await lab.shows("dead", TEMPERATURE, None)).note
+    assert "no answer" in (await lab.shows("deaf", TEMPERATURE, None)).note
+    await lab.shows("plug", POWER, 80)
     lab.terminals.values["dead", TEMPERATURE] = 7.0
     lab.nodes["dead"].reachable = True
     await lab.shows("dead", TEMPERATURE, 7)

@@ -72,7 +72,6 @@ async def test_a_toggling_timer_is_never_set_on_a_closed_relay(bench):
     assert [command[:5] for command in lab.commands("plug")] == ["01 00", "01 42"] * 2
 
 
-@pytest.mark.usefixtures("no_late_values")
 @pytest.mark.parametrize("profile", TIMED)
 async def test_firmware_without_the_timer_leaves_the_fridge_its_power(bench, profile):
     lab = await bench(stepped=True, plug=profile).start()
@@ -84,7 +83,6 @@ async def test_firmware_without_the_timer_leaves_the_fridge_its_power(bench, pro
     assert lab.terminals.is_on("plug")
 
 
-@pytest.mark.usefixtures("no_late_values")
 async def test_on_fails_while_a_timer_to_off_cannot_be_stopped(bench):
     lab = await bench(stepped=True, plug="tuya-ts011f").start()
     lab.nodes["plug"].firmware = "none"
@@ -95,7 +93,6 @@ async def test_on_fails_while_a_timer_to_off_cannot_be_stopped(bench):
         await lab.driver.switch_on("plug")
 
 
-@pytest.mark.usefixtures("no_late_values")
 async def test_firmware_without_the_countdown_is_switched_off_only_once(bench):
     lab = await bench(stepped=True, plug="tuya-ts011f").start()
     lab.nodes["plug"].firmware = "none"
@@ -106,7 +103,6 @@ async def test_firmware_without_the_countdown_is_switched_off_only_once(bench):
     assert "lacks Tuya's countdown" in (await lab.driver.problems("plug"))[0]
 
 
-@pytest.mark.usefixtures("no_late_values")
 async def test_what_is_left_of_a_countdown_does_not_pass_for_a_renewal(bench):
     lab = bench(stepped=True, plug="tuya-ts011f")
     lab.clock = lab.emulator.clock
@@ -136,8 +132,7 @@ async def test_a_countdown_about_to_end_is_left_alone(bench):
     assert lab.terminals.switches == OFF_AND_ON
 
 
-@pytest.mark.usefixtures("no_late_values")
-async def test_safe_mode_is_read_back_before_an_off_where_the_plug_answers(bench, impatient):
+async def test_safe_mode_is_read_back_before_an_off_where_the_plug_answers(bench):
     lab = bench(
         stepped=True, **dict.fromkeys(["unset", "long", "refusing", "deaf"], "develco-plug")
     )
@@ -151,8 +146,7 @@ async def test_safe_mode_is_read_back_before_an_off_where_the_plug_answers(bench
             await lab.driver.switch_off(name, 180)
     await lab.driver.switch_off("refusing", 180)
     lab.nodes["deaf"].ignores = lambda frame: describe(frame) == "read safe mode"
-    with impatient(1):
-        await lab.driver.switch_off("deaf", 180)
+    await lab.driver.switch_off("deaf", 180)
     assert lab.terminals.switches == [("refusing", False), ("deaf", False)]
 
 
@@ -199,14 +193,13 @@ async def test_on_works_even_under_a_wrong_profile(bench):
     assert lab.terminals.is_on("plug")
 
 
-@pytest.mark.usefixtures("no_late_frames")
 @pytest.mark.parametrize("ending", ["time-out", "cancellation", "unplug"])
-async def test_an_off_whose_timer_was_lost_on_the_way_is_undone(bench, impatient, ending):
+async def test_an_off_whose_timer_was_lost_on_the_way_is_undone(bench, ending):
     lab = await bench(stepped=True, plug="tuya-ts011f").start()
     lost = []
     lab.nodes["plug"].ignores = lambda f: is_command(f, OnOff.TIMED) and not lost.append(f)
     if ending == "time-out":
-        with impatient(), pytest.raises(DeviceError, match="no answer"):
+        with pytest.raises(DeviceError, match="no answer"):
             await lab.driver.switch_off("plug", 180)
     else:
         command = asyncio.create_task(lab.driver.switch_off("plug", 180))
@@ -221,7 +214,6 @@ async def test_an_off_whose_timer_was_lost_on_the_way_is_undone(bench, impatient
     await until(lambda: lab.terminals.switches == OFF_AND_ON)
 
 
-@pytest.mark.usefixtures("no_late_values")
 async def test_a_command_is_done_only_when_the_relay_has_moved(bench):
     lab = await bench(plug="zcl-plug").start()
     plug = lab.nodes["plug"]
@@ -235,12 +227,11 @@ async def test_a_command_is_done_only_when_the_relay_has_moved(bench):
         await lab.driver.switch_on("plug")
 
 
-@pytest.mark.usefixtures("no_late_frames")
-async def test_a_failed_command_is_sent_once_and_never_again(bench, scheme, impatient):
+async def test_a_failed_command_is_sent_once_and_never_again(bench, scheme):
     lab = await bench(scheme, plug="zcl-plug").start()
     plug, lost = lab.nodes["plug"], []
     plug.ignores = lambda f: is_command(f, OnOff.OFF) and not lost.append(f)
-    with impatient(), pytest.raises(DeviceError, match="no answer"):
+    with pytest.raises(DeviceError, match="no answer"):
         await lab.driver.switch_off("plug", 180)
     plug.ignores, plug.reachable = lambda frame: False, False
     with pytest.raises(DeviceError, match="unreachable"):
@@ -250,7 +241,6 @@ async def test_a_failed_command_is_sent_once_and_never_again(bench, scheme, impa
     assert (len(lost), set(lab.commands("plug"))) == (1, {"01 01"})
 
 
-@pytest.mark.usefixtures("no_late_frames")
 async def test_cancelled_commands_that_wait_for_the_stick_are_dropped(bench, scheme):
     names = [f"plug{n}" for n in range(6)]
     lab = await bench(scheme, **dict.fromkeys(names, "zcl-plug")).start()

@@ -16,12 +16,12 @@ OPENED = [("plug", False)]
 
 @pytest.fixture
 def plug_of(bench):
-    """Makes a bench with one plug that is set up. Its radio and its timers keep the same time."""
+    """Makes a bench with one plug that is set up."""
 
-    async def make(profile, period_s=10):
-        lab = bench("znp", period_s=period_s, speed=1, plug=profile)
+    async def make(profile, period_s=10, speed=20):
+        lab = bench("znp", period_s=period_s, speed=speed, plug=profile)
         await lab.start()
-        await asyncio.sleep(1)
+        await lab.clock.sleep(1)
         return lab, lab.nodes["plug"]
 
     return make
@@ -51,7 +51,7 @@ async def test_a_trip_is_named_for_as_long_as_the_relay_is_open(plug_of, profile
     lab, _ = await plug_of(profile)
     lab.readings.clear()
     open_relay(lab, "overload")
-    await asyncio.sleep(80)
+    await lab.clock.sleep(80)
     assert len(lab.values("plug", RELAY)) >= 2
     assert {r.note for r in lab.readings.of("plug", RELAY)} == {"tripped: overload"}
     assert not lab.commands("plug")
@@ -65,7 +65,7 @@ async def test_a_trip_is_named_for_as_long_as_the_relay_is_open(plug_of, profile
 async def test_a_new_driver_names_a_trip_in_its_first_reading(plug_of, profile):
     lab, plug = await plug_of(profile)
     open_relay(lab, "overload")
-    await asyncio.sleep(1)
+    await lab.clock.sleep(1)
     await lab.stop()
     await lab.start()
     assert lab.readings.of("plug", RELAY)[0].note == "tripped: overload"
@@ -99,7 +99,7 @@ async def test_a_cause_may_follow_the_report_of_the_relay(plug_of, profile, clus
     lab, plug = await plug_of(profile)
     open_relay(lab, None)
     plug.send(1, cluster, bytes.fromhex(frame))
-    await asyncio.sleep(1)
+    await lab.clock.sleep(1)
     assert shown(lab) == (0, cause)
 
 
@@ -113,20 +113,20 @@ async def test_a_plug_that_says_nothing_is_soon_found_open_despite_a_long_period
     lab, plug = await plug_of(profile, period_s=300)
     plug.reports = False
     open_relay(lab, "overload")
-    await asyncio.sleep(80)
+    await lab.clock.sleep(80)
     assert shown(lab) == (0, cause)
 
 
 async def test_an_alarm_that_opens_nothing_does_not_make_a_trip_of_an_off(plug_of):
     lab, plug = await plug_of("develco-plug")
     plug.send_alarm(1, Cluster.ELECTRICAL)
-    await asyncio.sleep(1)
+    await lab.clock.sleep(1)
     await lab.driver.switch_off("plug", 180)
     plug.send_alarm(8, Cluster.ELECTRICAL)
-    await asyncio.sleep(1)
+    await lab.clock.sleep(1)
     await lab.driver.switch_on("plug")
     plug.send_alarm(1, Cluster.ELECTRICAL)
-    await asyncio.sleep(80)
+    await lab.clock.sleep(80)
     open_relay(lab, None)
     await lab.shows("plug", RELAY, 0)
     assert not any(reading.note for reading in lab.readings)
@@ -140,15 +140,15 @@ async def test_an_off_sets_no_timer_that_would_close_a_tripped_plug(plug_of, pro
     lab, plug = await plug_of(profile)
     plug.reports = reports
     open_relay(lab, "overload")
-    await asyncio.sleep(1)
+    await lab.clock.sleep(1)
     with pytest.raises(DeviceError, match="tripped on overload"):
         await lab.driver.switch_off("plug", 60)
-    await asyncio.sleep(70)
+    await lab.clock.sleep(70)
     assert lab.terminals.switches == OPENED
 
 
 async def test_the_second_on_after_a_lost_off_does_not_close_a_plug_that_tripped(plug_of):
-    lab, plug = await plug_of("zcl-plug")
+    lab, plug = await plug_of("zcl-plug", speed=1)
     plug.ignores = lambda frame: is_command(frame, OnOff.OFF)
     with pytest.raises(DeviceError, match="no answer"):
         await lab.driver.switch_off("plug", 180)
@@ -170,7 +170,7 @@ async def test_an_on_that_is_acknowledged_and_not_carried_out_fails(plug_of, pro
 
 
 async def test_a_relay_that_stays_open_after_a_failed_off_is_not_tried_for_ever(plug_of):
-    lab, plug = await plug_of("tuya-ts011f")
+    lab, plug = await plug_of("tuya-ts011f", speed=1)
 
     def lose_the_countdown(frame):
         if is_command(frame, OnOff.TIMED):
@@ -180,12 +180,12 @@ async def test_a_relay_that_stays_open_after_a_failed_off_is_not_tried_for_ever(
     plug.ignores = lose_the_countdown
     with pytest.raises(DeviceError, match="no answer"):
         await lab.driver.switch_off("plug", 180)
-    await asyncio.sleep(60)
+    await asyncio.sleep(30)
     assert ons(lab) == 2  # at once, and when the countdown can no longer arrive
 
 
 async def test_an_old_countdown_that_is_read_late_does_not_pass_for_a_renewal(plug_of):
-    lab, plug = await plug_of("tuya-ts011f")
+    lab, plug = await plug_of("tuya-ts011f", speed=1)
     await lab.driver.switch_off("plug", 180)
     await asyncio.sleep(5)
 
