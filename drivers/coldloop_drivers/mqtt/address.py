@@ -118,10 +118,23 @@ def _password(link: str, given: dict[str, str]) -> str | None:
     return lines[0].strip()
 
 
+class _TlsSocket(ssl.SSLSocket):
+    """The client library leaves its socket open if the handshake fails."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def _tls(link: str, ca_file: str | None) -> ssl.SSLContext:
     try:
-        return ssl.create_default_context(cafile=Path(ca_file).expanduser() if ca_file else None)
+        context = ssl.create_default_context(cafile=Path(ca_file).expanduser() if ca_file else None)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{link}: ca_file {ca_file}: {error}; name a file of PEM certificates"
         ) from None
+    context.sslsocket_class = _TlsSocket
+    return context

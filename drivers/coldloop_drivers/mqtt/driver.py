@@ -96,10 +96,10 @@ class MqttDriver(Driver):
         return await self._endpoints[name].problems()
 
     async def switch_off(self, name: str, lease_s: float) -> None:
-        await self._plug(name).switch_off(lease_s)
+        await self._plug(name, on=False).switch_off(lease_s)
 
     async def switch_on(self, name: str) -> None:
-        await self._plug(name).switch_on()
+        await self._plug(name, on=True).switch_on()
 
     @classmethod
     async def pair(
@@ -107,11 +107,11 @@ class MqttDriver(Driver):
     ) -> list[tuple[Role, Address, str]]:
         return await pairing.pair(link, duration_s)
 
-    def _plug(self, name: str) -> MqttDevice:
+    def _plug(self, name: str, on: bool) -> MqttDevice:
         if self.devices[name].role is not Role.PLUG:
             raise DeviceError(f"{name} cannot be switched")
         self._require_connection(name)
-        self._endpoints[name].prepare_command()
+        self._endpoints[name].prepare_command(on)
         return self._endpoints[name]
 
     def _require_connection(self, name: str) -> None:

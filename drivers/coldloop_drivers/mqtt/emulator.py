@@ -7,6 +7,7 @@ import heapq
 import json
 from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from coldloop.devices import Address, Backing, Clock, EmulatedDevice, Emulator
 from coldloop.errors import ColdloopError, DeviceError
@@ -17,6 +18,7 @@ from coldloop_drivers.mqtt.emulated.node import EmulatedNode
 from coldloop_drivers.mqtt.emulated.shelly import EmulatedShelly
 from coldloop_drivers.mqtt.emulated.tasmota import EmulatedTasmota
 from coldloop_drivers.mqtt.emulated.zigbee2mqtt import BASE, BridgedNode
+from coldloop_drivers.mqtt.payload import parse
 from coldloop_drivers.mqtt.profile import find_profile
 
 RECONNECT_S = 0.05
@@ -27,7 +29,8 @@ _KINDS = {
     "plain": EmulatedNode,
 }
 _PERMIT_JOIN = f"{BASE}/bridge/request/permit_join"
-_FILTERS = ("cmnd/+/+", "+/rpc", f"{BASE}/+/set", f"{BASE}/+/get", _PERMIT_JOIN)
+_HEALTH_CHECK = f"{BASE}/bridge/request/health_check"
+_FILTERS = ("cmnd/+/+", "+/rpc", f"{BASE}/+/set", f"{BASE}/+/get", _PERMIT_JOIN, _HEALTH_CHECK)
 
 
 class MqttEmulator(Emulator):
@@ -72,6 +75,9 @@ class MqttEmulator(Emulator):
                 self.broker.kill()
                 for node in self.nodes.values():
                     node.stop()
+
+    def relay_opened(self, name: str, cause: str | None) -> None:
+        self.nodes[name].tell_of_opening(cause)
 
     def publish(self, topic: str, payload: str | bytes, retain: bool = False) -> None:
         """Publish anything, in order with what the devices say."""
@@ -143,10 +149,21 @@ class MqttEmulator(Emulator):
         ):
             self.publish(f"{BASE}/bridge/{leaf}", json.dumps(content), retain=True)
 
+    def _answer_health_check(self, request: Any) -> None:
+        answer = {"data": {"healthy": True}, "status": "ok"}
+        if isinstance(request, dict) and "transaction" in request:
+            answer["transaction"] = request["transaction"]
+        # A device with a twin stands for a second bridge with the same base topic.
+        for _ in range(2 if any(node.has_twin for node in self._zigbee) else 1):
+            self.publish(f"{BASE}/bridge/response/health_check", json.dumps(answer))
+
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         inbox, _, leaf = topic.rpartition("/")
         if topic == _PERMIT_JOIN and self._zigbee:
             self.publish(f"{BASE}/bridge/response/permit_join", '{"data":{},"status":"ok"}')
+        elif topic == _HEALTH_CHECK and self._zigbee:
+            with contextlib.suppress(ValueError):
+                self._answer_health_check(parse(payload))
         elif (node := self._inboxes.get(inbox)) and not node.silent:
             with contextlib.suppress(ValueError):
                 node.obey(leaf, payload)

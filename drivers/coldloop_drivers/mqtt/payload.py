@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from coldloop_drivers.mqtt.profile import Value
@@ -12,6 +12,8 @@ MAX_BRIDGE_BYTES = 16 * 2**20
 """For Zigbee2MQTT's own settings and list of devices."""
 BYTES_PER_CONTAINER = 32
 """A size limit allows one array or object for this many bytes, which also bounds the nesting."""
+
+_MOST_KEYS_NAMED = 8
 
 MISSING: Any = object()
 Document = dict[str, Any]
@@ -40,6 +42,32 @@ def find(document: Any, path: Iterable[str]) -> Any:
             return MISSING
         document = document.get(key, MISSING)
     return document
+
+
+def objects(array: Any) -> list[Document]:
+    """The objects in what should be an array of them."""
+    return [entry for entry in array if isinstance(entry, dict)] if isinstance(array, list) else []
+
+
+def lack_of_key(document: Any, value: Value) -> str:
+    """Says that a message lacks this value, which numbers it has, and how to choose one of them."""
+    keys = list(_keys_of_numbers(document))
+    alike = [key for key in keys if value.path[-1].lower() in key.lower()]
+    if not keys:
+        return f"it sends no {value.key}, nor any other number; check its sensor and its profile"
+    named = [f"{key!r:.60}" for key in (alike or keys)[:_MOST_KEYS_NAMED]]
+    return (
+        f"it sends no {value.key}, but {', '.join(named)}; "
+        f"choose one in a profile of your own, as in key = {named[0]}"
+    )
+
+
+def _keys_of_numbers(document: Any, prefix: str = "") -> Iterator[str]:
+    if isinstance(document, dict):
+        for key, found in document.items():
+            if isinstance(found, float):
+                yield prefix + key
+            yield from _keys_of_numbers(found, f"{prefix}{key}.")
 
 
 def number(found: Any, value: Value) -> float:

@@ -2,7 +2,7 @@
 
 from coldloop_drivers.mqtt.connection import Receive
 from coldloop_drivers.mqtt.device import MqttDevice
-from coldloop_drivers.mqtt.payload import MISSING, find
+from coldloop_drivers.mqtt.payload import MISSING, find, lack_of_key
 
 
 class Plain(MqttDevice):
@@ -20,5 +20,8 @@ class Plain(MqttDevice):
             for key in reversed(first.path):
                 document = {key: document}
         if all(find(document, value.path) is MISSING for value in self.values.values()):
-            self._gaps(f"a message that is neither a number nor an object with {first.key}")
+            if isinstance(document, dict):
+                self._gaps(lack_of_key(document, first))
+            else:
+                self._gaps(f"a message that is neither a number nor an object with {first.key}")
         self._take_values(document)

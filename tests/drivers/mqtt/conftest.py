@@ -1,3 +1,4 @@
+import asyncio
 import contextlib
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,9 @@ from coldloop_drivers.mqtt.driver import MqttDriver
 from coldloop_drivers.mqtt.emulator import MqttEmulator
 from coldloop_drivers.mqtt.profile import PROFILES, MqttProfile
 from coldloop_drivers.profiles import load_profile
+from tests.drivers.mqtt import virtual_broker
 from tests.drivers.support import Readings, Terminals, running, until
+from tests.drivers.virtual_time import JumpingLoop
 
 VALUES = {
     Quantity.POWER: 80.0,
@@ -16,6 +19,20 @@ VALUES = {
     Quantity.FREQUENCY: 59.98,
     Quantity.REQUEST: 500.0,
 }
+
+
+def pytest_asyncio_loop_factories(config, item):
+    if item.get_closest_marker("realtime"):
+        return {"real": asyncio.new_event_loop}
+    return {"jumping": JumpingLoop}
+
+
+@pytest.fixture(autouse=True)
+def broker_for_the_clock(request, monkeypatch, program):
+    if request.node.get_closest_marker("realtime"):
+        program("mosquitto")
+    else:
+        virtual_broker.install(monkeypatch)
 
 
 @dataclass
@@ -58,9 +75,8 @@ class Bench:
 
 
 @pytest.fixture
-async def bench(tmp_path, program):
+async def bench(tmp_path):
     """Starts a bench. With the default period, nothing is reported or asked for a second time."""
-    program("mosquitto")
 
     async def start(profile, *, speed=1, period_s=1e6, timeout_s=10, connect=True):
         role = Role(load_profile(MqttProfile, PROFILES, profile).roles[0])

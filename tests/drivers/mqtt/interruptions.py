@@ -69,6 +69,9 @@ class Cable:
             end.close()
 
     async def _serve(self, from_driver, to_driver):
+        if not self._server.is_serving():  # the jumping loop still connects to a closed server
+            to_driver.close()
+            return
         from_broker, to_broker = await asyncio.open_connection("127.0.0.1", self._port)
         self._ends += [to_driver, to_broker]
         await asyncio.gather(_carry(from_driver, to_broker), _carry(from_broker, to_driver))

@@ -81,7 +81,6 @@ async def test_a_users_profile_needs_no_code(tmp_path):
 @pytest.fixture
 async def secure(tmp_path, program):
     """The address of a broker that wants TLS and a password, and retains a plug's last will."""
-    program("mosquitto")
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     trustme.CA().cert_pem.write_to_path(tmp_path / "other.pem")
@@ -101,6 +100,7 @@ async def secure(tmp_path, program):
         broker.kill()
 
 
+@pytest.mark.realtime
 async def test_tls_and_a_password_from_the_environment_or_any_text_file(
     secure, tmp_path, monkeypatch, caplog
 ):
@@ -121,6 +121,7 @@ async def test_tls_and_a_password_from_the_environment_or_any_text_file(
         assert PASSWORD not in caplog.text + repr(driver._connection.login)
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize(
     ("ca_file", "password", "message"),
     [("ca.pem", "wrong horse", "Not authorized"), ("other.pem", PASSWORD, "certificate verify")],

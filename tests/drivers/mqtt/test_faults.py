@@ -79,6 +79,13 @@ async def test_welded_contacts_show_though_the_bridge_assumes_no_power(bench):
     assert lab.values(RELAY)[-1] == 0
 
 
+async def test_a_plug_that_answers_get_reads_0_w_while_off_though_it_once_gave_counts(bench):
+    lab = await bench("z2m-plug")
+    await lab.hear(POWER, '{"power":80}', '{"coldloop_counts":{"activePower":80}}')
+    await lab.driver.switch_off("it", 180)
+    assert values(await lab.hear(POWER, '{"power":0}')) == [0]
+
+
 async def test_counts_that_follow_no_measurement_are_no_reading(bench):
     lab = await bench("z2m-tuya-plug")
     counts = '{"coldloop_counts":{"activePower":0}}'

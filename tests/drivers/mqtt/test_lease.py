@@ -56,34 +56,36 @@ class NetworkedPlug(BridgedPlug):
         self.node.obey = hear
 
 
+POINTS = {
+    "z2m-tuya-plug": {"off": 9, "renewal": 6, "on": 5},
+    "z2m-plug": {"off": 5, "renewal": 2, "on": 4},
+    "tasmota": {"off": 2, "renewal": 2, "on": 2},
+    "tasmota-no-timer": {"off": 2, "renewal": 2, "on": 2},
+    "shelly": {"off": 3, "renewal": 3, "on": 3},
+}
+"""At how many frames each command is interrupted."""
+
+
 @pytest.mark.parametrize(
-    ("profile", "points"),
-    [
-        ("z2m-tuya-plug", {"off": 9, "renewal": 6, "on": 5}),
-        ("z2m-plug", {"off": 5, "renewal": 2, "on": 4}),
-        ("tasmota", {"off": 2, "renewal": 2, "on": 2}),
-        ("tasmota-no-timer", {"off": 2, "renewal": 2, "on": 2}),
-        ("shelly", {"off": 3, "renewal": 3, "on": 3}),
-    ],
+    "profile",
+    [pytest.param(one, marks=pytest.mark.slow) if "tuya" in one else one for one in POINTS],
 )
-async def test_every_point_of_every_command(tmp_path, program, short_lived_frames, profile, points):
-    program("mosquitto")
+@pytest.mark.parametrize("command", ["off", "renewal", "on"])
+async def test_every_point_of_every_command(tmp_path, short_lived_frames, profile, command):
     has_timer = profile not in ("z2m-plug", "tasmota-no-timer")
-    cases = interruptions.make_cases({key: range(n) for key, n in points.items()}, has_timer)
-    clock, terminals, turn = Clock(30), Terminals(), asyncio.Semaphore(12)
-    devices = [EmulatedDevice(case.name, Role.PLUG, profile, 1e6) for case in cases]
-    emulator = MqttEmulator("mqtt", devices, terminals, clock, tmp_path)
+    cases = interruptions.make_cases({command: range(POINTS[profile][command])}, has_timer)
+    clock, terminals, turn = Clock(30), Terminals(), asyncio.Semaphore()
     kind = BridgedPlug if profile.startswith("z2m") else NetworkedPlug
-    async with emulator.serve() as addresses, asyncio.TaskGroup() as group:
-        for case in cases:
+    for case in cases:
+        devices = [EmulatedDevice(case.name, Role.PLUG, profile, 1e6)]
+        emulator = MqttEmulator("mqtt", devices, terminals, clock, tmp_path)
+        async with emulator.serve() as addresses:
             plug = kind(emulator.nodes[case.name], addresses[case.name])
-            group.create_task(
-                interruptions.interrupt(case, plug, profile, terminals, clock, LATE_S, turn)
-            )
+            await interruptions.interrupt(case, plug, profile, terminals, clock, LATE_S, turn)
     interruptions.assert_every_point_was_met(cases)
     harmed = [case for case in cases if case.harm]
     assert harmed == [case for case in cases if interruptions.is_in_the_window(case)]
-    assert bool(harmed) == (profile == "z2m-tuya-plug")
+    assert bool(harmed) == ((profile, command) == ("z2m-tuya-plug", "off"))
 
 
 async def test_a_countdown_goes_only_to_an_open_relay_and_a_renewal_sends_no_off(bench):

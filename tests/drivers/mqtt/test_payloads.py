@@ -19,7 +19,7 @@ WORDS = (
     "StatusSNS DS18B20 Temperature result params switch:0 output apower id config advanced "
     "cache_state request_w frequency_hz power_w temperature_c ON OFF "
     "TempUnit F coldloop_counts activePower friendly_name definition exposes access endpoints "
-    "PowerOnState Command"
+    "PowerOnState Command errors source error code ANALOG transaction SetOption42"
 )
 words = st.sampled_from(WORDS.split())
 documents = st.recursive(
@@ -55,7 +55,7 @@ def driver_for(*devices):
 @given(st.lists(st.tuples(payloads, st.booleans()), max_size=4))
 def test_any_payload_on_any_topic_gives_numbers_or_gaps(messages):
     driver, readings = driver_for(*((p, f"topic=lab/{p}") for p in bundled_profiles(PROFILES)))
-    leaves = ["SENSOR", "STATUS10", "RESULT", "STATE", "POWER", "LWT", "COMMAND"]
+    leaves = ["SENSOR", "STATUS10", "RESULT", "STATE", "POWER", "LWT", "COMMAND", "WARNING"]
     topics = dict.fromkeys(route.replace("+", leaf) for route in driver._routes for leaf in leaves)
     for payload, retained in messages:
         for topic in topics:

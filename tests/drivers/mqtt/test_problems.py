@@ -1,10 +1,13 @@
 """What `check` learns by asking a device for its settings."""
 
+import asyncio
 import json
+from dataclasses import replace
 
 import pytest
 
-from coldloop.devices import Quantity
+from coldloop.devices import Quantity, Role
+from coldloop_drivers.mqtt.driver import MqttDriver
 from coldloop_drivers.mqtt.profile import PROFILES
 from coldloop_drivers.profiles import bundled_profiles
 from tests.drivers.support import until
@@ -98,3 +101,32 @@ async def test_a_retained_command(bench):
     await lab.settle()
     [problem] = await lab.driver.problems("it")
     assert "retains a command" in problem
+
+
+async def test_a_group_is_no_plug(bench):
+    lab = await bench("z2m-plug")
+    config = {"advanced": {"cache_state": False}, "groups": {"1": {"friendly_name": "lab-it"}}}
+    await lab.hear(Quantity.RELAY, json.dumps({"config": config}), topic="zigbee2mqtt/bridge/info")
+    [problem] = await lab.driver.problems("it")
+    assert "is a group" in problem
+
+
+async def test_two_entries_for_one_tasmota_do_not_take_each_others_answers(bench, tmp_path):
+    lab = await bench("tasmota", connect=False)
+    plug = lab.driver.devices["it"]
+    probe = replace(plug, name="probe", role=Role.THERMOMETER, profile="tasmota-ds18b20")
+    lab.driver = MqttDriver([plug, probe], lab.driver.clock, lab.readings.append, tmp_path)
+    await lab.connect()
+    assert await asyncio.gather(*map(lab.driver.problems, ["it", "probe"])) == [[], []]
+
+
+@pytest.mark.parametrize("profile", ["z2m-sensor", "mqtt-thermometer"])
+async def test_a_value_under_another_key_is_named(bench, profile):
+    lab = await bench(profile, connect=False)
+    lab.node.silent = True
+    await lab.connect()
+    exposes = [{"property": "temperature_c1"}]
+    listing = [{"friendly_name": "lab-it", "definition": {"exposes": exposes}}]
+    lab.emulator.publish("zigbee2mqtt/bridge/devices", json.dumps(listing))
+    [gap] = await lab.hear(Quantity.TEMPERATURE, '{"battery":90,"temperature_c1":4}')
+    assert "key = 'temperature_c1'" in gap.note

@@ -15,6 +15,8 @@ from coldloop_drivers.mqtt.driver import MqttDriver
 from coldloop_drivers.mqtt.emulator import MqttEmulator
 from tests.drivers.support import Terminals, until
 
+pytestmark = pytest.mark.realtime
+
 
 def client(program, lab, name, *arguments):
     return [program(name), "-h", "127.0.0.1", "-p", str(lab.emulator.broker.port), *arguments]
@@ -66,7 +68,6 @@ async def test_mosquitto_sub_sees_the_commands(bench, program, profile, topic, o
 
 
 async def test_pairing_lists_what_is_on_the_bridge(tmp_path, program):
-    program("mosquitto")
     devices = [
         EmulatedDevice("set", Role.PLUG, "z2m-tuya-plug", 10),
         EmulatedDevice("a/+/#", Role.PLUG, "z2m-plug", 10),
@@ -107,7 +108,6 @@ input()
 
 
 async def test_mosquitto_dies_with_the_process_that_started_it(tmp_path, program):
-    program("mosquitto")
     program("setpriv")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", SERVE], cwd=tmp_path, **pipes) as parent:

@@ -30,6 +30,10 @@ class EmulatedNode:
     """Its relay says that it moves, and its contacts stay closed."""
     timer_works = True
     """If false, it is a model or firmware without the timer."""
+    has_twin = False
+    """A second device has the same topic, so that everything is said twice."""
+    trip: str | None = None
+    """Why its protection has opened the relay, until that closes again."""
 
     def __init__(
         self,
@@ -77,6 +81,11 @@ class EmulatedNode:
         self._switch(on)
         self._report_relay()
 
+    def tell_of_opening(self, cause: str | None) -> None:
+        """A fault has opened the relay. `cause` is "overload", "overheating" or unknown."""
+        self.trip, self._coil_on = cause, False
+        self._report_relay()
+
     def stop(self) -> None:
         """End all that would act later."""
         self._stop_timer()
@@ -114,11 +123,14 @@ class EmulatedNode:
         if self.device.role is Role.PLUG and not self.stuck:
             self._coil_on = on
             self._backing.switch(self.device.name, on or self.welded)
+            if self._on:
+                self.trip = None
 
     def _say(self, topic: str, payload: Document | str, retain: bool = False) -> None:
         if payload and not self.silent:
             text = payload if isinstance(payload, str) else json.dumps(payload)
-            self._send(Message(topic, text, retain))
+            for _ in range(2 if self.has_twin else 1):
+                self._send(Message(topic, text, retain))
 
     def _measure(self) -> Document:
         document: Document = {}

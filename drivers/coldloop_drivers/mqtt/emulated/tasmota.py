@@ -1,5 +1,6 @@
 """A device with Tasmota's firmware."""
 
+import asyncio
 import re
 
 from coldloop_drivers.mqtt.connection import Message
@@ -13,7 +14,18 @@ class EmulatedTasmota(EmulatedNode):
     """`SetOption4 1`: an answer comes under its command's name, and not on RESULT."""
     power_on_state = 1
     pulse_time = 0
-    """Only reported: it does not move the relay."""
+    """Tenths of a second up to 111, and above that the seconds plus 100."""
+    state_texts = ("OFF", "ON")
+    interlocked_with: EmulatedNode | None = None
+    """The relay that opens whenever this one closes."""
+    max_energy_wh = 0
+    """Only reported, as is `scheduled_off`."""
+    scheduled_off = False
+    probes = 1
+    """With several, it numbers its DS18B20s."""
+    overtemp_c = 90
+    """`SetOption42`."""
+    _pulse: asyncio.TimerHandle | None = None
 
     def inbox(self) -> str:
         return f"cmnd/{self.topic}"
@@ -24,9 +36,53 @@ class EmulatedTasmota(EmulatedNode):
     def report(self) -> None:
         self._say(f"tele/{self.topic}/SENSOR", self._measure())
 
+    def tell_of_opening(self, cause: str | None) -> None:
+        if cause == "overload":  # of overheating it gives no warning
+            self._say(f"stat/{self.topic}/WARNING", {"MaxPowerReached": 3700})
+        super().tell_of_opening(cause)
+
     def _report_relay(self) -> None:
-        self._answer("POWER", {"POWER": self._state})
-        self._say(f"stat/{self.topic}/POWER", self._state)
+        self._answer("POWER", {"POWER": self.state_texts[self._on]})
+        self._say(f"stat/{self.topic}/POWER", self.state_texts[self._on])
+
+    def _measure(self) -> Document:
+        sensors = super()._measure()
+        if self.probes > 1 and (probe := sensors.pop("DS18B20", None)):
+            sensors |= {f"DS18B20-{number}": probe for number in range(1, self.probes + 1)}
+        if self.trip == "overheating":
+            sensors["ANALOG"] = {"Temperature": self.overtemp_c + 2.0}
+        return sensors
+
+    def _switch(self, on: bool) -> None:
+        super()._switch(on)
+        if on and self.interlocked_with:
+            self.interlocked_with.press(on=False)
+        self._stop_pulse()
+        # The PulseTime ends each ON, or each OFF with PowerOnState 5.
+        if self.pulse_time and on != (self.power_on_state == 5):
+            pulse_s = self.pulse_time / 10 if self.pulse_time <= 111 else self.pulse_time - 100
+            self._pulse = self._clock.call_later(pulse_s, self.press, not on)
+
+    def _stop_pulse(self) -> None:
+        if self._pulse is not None:
+            self._pulse.cancel()
+
+    def stop(self) -> None:
+        super().stop()
+        self._stop_pulse()
+
+    def _settings(self) -> dict[str, Document]:
+        """Its answers to commands with no argument."""
+        interlock = self.state_texts[self.interlocked_with is not None]
+        timer = {"Enable": int(self.scheduled_off), "Time": "22:00", "Output": 1, "Action": 0}
+        return {
+            "POWERONSTATE": {"PowerOnState": self.power_on_state},
+            "PULSETIME": {"PulseTime1": {"Set": self.pulse_time, "Remaining": 0}},
+            "INTERLOCK": {"Interlock": interlock, "Groups": "1,2"},
+            "MAXENERGY": {"MaxEnergy": self.max_energy_wh},
+            "TIMERS": {"Timers": self.state_texts[True], "Timer1": timer},
+            "SETOPTION42": {"SetOption42": self.overtemp_c},
+        }
 
     def _answer(self, command: str, answer: Document) -> None:
         self._say(f"stat/{self.topic}/{command if self.answers_by_command else 'RESULT'}", answer)
@@ -39,12 +95,10 @@ class EmulatedTasmota(EmulatedNode):
             self._report_relay()
         elif command == "TIMEDPOWER" and self.profile.timer and self.timer_works:
             self._timed_power(argument, names_the_relay=leaf.endswith("1"))
-        elif command == "POWERONSTATE":
-            self._answer(command, {"PowerOnState": self.power_on_state})
-        elif command == "PULSETIME":
-            self._answer(command, {"PulseTime1": {"Set": self.pulse_time, "Remaining": 0}})
         elif command == "STATUS" and argument == "10":
             self._say(f"stat/{self.topic}/STATUS10", {"StatusSNS": self._measure()})
+        elif answer := self._settings().get(command):
+            self._answer(command, answer)
         else:
             self._answer("COMMAND", {"Command": "Unknown"})
 

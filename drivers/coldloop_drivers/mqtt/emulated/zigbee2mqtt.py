@@ -7,6 +7,7 @@ frame. It does not hold one message back for another. The frames are named "on",
 
 import asyncio
 import contextlib
+import functools
 import json
 import math
 from collections.abc import Callable, Coroutine
@@ -22,6 +23,8 @@ BASE = "zigbee2mqtt"
 ANSWER_WAIT_S = 10.0
 REPORTED_CHANGE_W = 10.0
 REPORTS_ANYWAY_S = 3600.0
+AUTO_OFF_BELOW_W, AUTO_OFF_AFTER_S = 2.0, 1200.0
+_ALARMS = {"overload": "overload_protection", "overheating": "device_overheated"}
 _PUBLISHED, _PUBLISHED_AND_GETTABLE = 0b001, 0b101
 
 T = TypeVar("T")
@@ -53,6 +56,10 @@ class BridgedNode(EmulatedNode):
         self.received: list[str] = []
         """The latest frames that reached the device, but for reads."""
         self._is_tuya = profile.timer
+        self.settings: Document = {}
+        """Further properties that it exposes, such as Aqara's `auto_off`."""
+        self._busy_s = clock.now()
+        """When it last drew enough power to hold off `auto_off`."""
         self._believed_state = "ON"
         self._reported = (-math.inf, math.inf)
         """The time and the power of its last report."""
@@ -81,7 +88,7 @@ class BridgedNode(EmulatedNode):
         exposes = [_expose(value.path[0], access) for value in values if value]
         if self._is_tuya:
             exposes.append(_expose("countdown", _PUBLISHED_AND_GETTABLE))
-            exposes.append(_expose("power_outage_memory", _PUBLISHED_AND_GETTABLE))
+        exposes += [_expose(key, _PUBLISHED_AND_GETTABLE) for key in self._properties()]
         if self.device.role is Role.PLUG:
             exposes.append({"type": "switch", "features": [{"property": "state"}]})
         clusters = ["haElectricalMeasurement"] if Quantity.POWER in self._values else []
@@ -101,6 +108,10 @@ class BridgedNode(EmulatedNode):
     def report_unasked(self) -> None:
         """A Tuya plug reports only on a change, or once an hour."""
         now_s, power_w = self._clock.now(), self._measure().get("power", 0.0)
+        if power_w >= AUTO_OFF_BELOW_W or not self._on:
+            self._busy_s = now_s
+        elif self.settings.get("auto_off") and now_s >= self._busy_s + AUTO_OFF_AFTER_S:
+            self.press(on=False)
         then_s, then_w = self._reported
         is_due = abs(power_w - then_w) >= REPORTED_CHANGE_W or now_s > then_s + REPORTS_ANYWAY_S
         if is_due or not self._is_tuya:
@@ -110,6 +121,25 @@ class BridgedNode(EmulatedNode):
     def _report_relay(self) -> None:
         if self.reports:
             self._publish({"state": self._state})
+
+    def tell_of_opening(self, cause: str | None) -> None:
+        self._stop_timer()
+        super().tell_of_opening(cause)
+        if self.reports:
+            self._publish(self._alarms())
+
+    def _alarms(self) -> Document:
+        """A plain plug shows why it tripped, as a Sonoff does. A TS011F shows nothing."""
+        if self._is_tuya or self.device.role is not Role.PLUG:
+            return {}
+        return {
+            key: "Alarm Active" if cause == self.trip else "Normal"
+            for cause, key in _ALARMS.items()
+        }
+
+    def _properties(self) -> Document:
+        memory = {"power_outage_memory": self.power_outage_memory} if self._is_tuya else {}
+        return memory | self._alarms() | self.settings
 
     def _turn(self, on: bool) -> None:
         if not (on and self.follows_the_standard):
@@ -164,12 +194,16 @@ class BridgedNode(EmulatedNode):
             answers["state"] = lambda: self._state
         if self._is_tuya:
             answers["countdown"] = self._countdown
-            answers["power_outage_memory"] = lambda: self.power_outage_memory
+        for key in self._properties():
+            answers[key] = functools.partial(self._property, key)
         for key in fields:
             if key in answers:
                 self._publish({key: await self._exchange(f"read {key}", answers[key])})
             elif not self._is_tuya and any(v.path[0] == key for v in self._values.values()):
                 self._publish_measured(await self._exchange(f"read {key}", self._measure))
+
+    def _property(self, key: str) -> Any:
+        return self._properties()[key]
 
     async def _set(self, fields: Document) -> None:
         echo: Document = {}

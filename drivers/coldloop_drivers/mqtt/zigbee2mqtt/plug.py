@@ -7,7 +7,6 @@ an On, so an ON is confirmed only when neither can still be on its way.
 
 import asyncio
 import contextlib
-import time
 from collections.abc import Iterator
 from typing import TypeVar, cast
 
@@ -29,7 +28,9 @@ RENEWAL_MARGIN_S = 15
 COUNTDOWN_ERROR_S = 2
 _PAUSE_S = 0.5
 _RETRY_S = 1.0
-_POWER_ON_KEYS = ("power_outage_memory", "power_on_behavior")
+_CACHE_CORRECTION_S = 1.0
+_MOST_IGNORED_ONS = 3
+"""After a failed OFF, a plug that answers and yet stays open gets no more ONs than this."""
 _ENDS_IN_OFF = (
     "its relay closed when the timer was set, as it does on firmware whose timer ends in OFF; "
     "use another plug, or the profile z2m-plug and bench.accept_no_timer"
@@ -48,6 +49,8 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
         self._owed_power = False
         """It may be off with no timer, or on with one, after an OFF that did not finish."""
         self._repaying: asyncio.Task[None] | None = None
+        self._open_readings = 0
+        """How often the plug has shown its relay open, which proves that the radio works."""
         self._timer_ends_in_off = False
         """Only an OFF shows this, and each further try would stop the compressor again."""
 
@@ -62,6 +65,7 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
         for has_arrived in list(self._in_flight):
             if has_arrived(message):
                 del self._in_flight[has_arrived]
+        self._open_readings += _says_off(message)
         super()._take_measured(message)
 
     # OFF
@@ -87,6 +91,7 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
         # In this order, "no time left, and off" cannot mean that the countdown has just ended.
         left_s = await self._time_left()
         is_on = await self._is_on()
+        self._refuse_if_tripped()
         if not is_on and RENEWAL_MARGIN_S <= left_s <= timer_s:
             if left_s < timer_s - COUNTDOWN_ERROR_S:
                 await self._renew(timer_s, left_s)
@@ -104,6 +109,7 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
                     raise
 
     async def _open(self) -> None:
+        self._trip.note_off()
         await self._send_and_follow(self._set(state="OFF"), "state", _says_off, "confirm OFF")
 
     async def _cancel_countdown_and_stay_off(self) -> None:
@@ -141,7 +147,7 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
 
     async def _send_and_follow(self, command: Message, key: str, fits: Fits, what: str) -> None:
         """Send a frame that could take the power away, and ask for `key` until it shows."""
-        self._in_flight[fits] = time.monotonic()
+        self._in_flight[fits] = self._real_s()
         await self._request(what, fits, commands=[command], questions=[self._get(key)])
 
     @contextlib.contextmanager
@@ -149,14 +155,20 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
         try:
             yield
         except (DeviceError, asyncio.CancelledError):
-            self._owed_power = True
-            self._send([self._set(state="ON")])  # now, in case the driver is about to end
+            if not self._trip.cause:
+                self._owed_power = True
+                self._trip.note_end_of_off()
+                self._send([self._set(state="ON")])  # now, in case the driver is about to end
             raise
 
     # ON
 
     async def switch_on(self) -> None:
-        await self._restore()
+        try:
+            await self._restore()
+        except DeviceError:
+            self._refuse_if_tripped()
+            raise
         self._stop_repaying()
 
     async def _restore(self) -> None:
@@ -168,17 +180,23 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
                 if self.profile.timer:
                     self._send([self._get("countdown")])
                 await asyncio.sleep(_PAUSE_S)
+            self._refuse_if_tripped()
             await self._close()
         self._owed_power = False
 
     def _has_frames_in_flight(self) -> bool:
-        oldest_s = time.monotonic() - FRAME_LIFETIME_S
+        oldest_s = self._real_s() - FRAME_LIFETIME_S
         self._in_flight = {fits: at_s for fits, at_s in self._in_flight.items() if at_s > oldest_s}
         return bool(self._in_flight)
 
     async def _close(self) -> None:
         on, state = self._set(state="ON"), self._get("state")
         await self._request("confirm ON", _says_on, commands=[on], questions=[state])
+        if self._bridge.caches:
+            # Any message may have repeated the echo. A read corrects the cache, given the time.
+            self._send([state])
+            await asyncio.sleep(_CACHE_CORRECTION_S)
+            await self._request("confirm ON", _says_on, questions=[state])
         if self.profile.timer and await self._time_left():
             # Either the On was lost, or the firmware follows the standard, whose timer runs on.
             clear = self._set(write={"cluster": "genOnOff", "payload": {"onTime": 0}})
@@ -200,11 +218,16 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
             self._repaying = None
 
     async def _repay(self) -> None:
-        while self._owed_power:
+        ignored = 0
+        while self._owed_power and not self._trip.cause and ignored < _MOST_IGNORED_ONS:
+            readings = self._open_readings
             try:
                 await self._restore()
             except DeviceError:
+                if self._open_readings > readings:
+                    ignored += 1
                 await asyncio.sleep(_RETRY_S)
+        self._owed_power = False
 
     # Questions
 
@@ -226,20 +249,12 @@ class Zigbee2MqttPlug(Zigbee2MqttRelay):
         found = await super().problems()
         if self._bridge.caches:
             return found  # no answer could be trusted
-        listing = self._listing
+        listing, is_on = self._listing, await self._is_on()
         if self.profile.timer and listing and "countdown" not in listing.properties:
             found.append("the bridge offers no countdown for it; use the profile z2m-plug")
-        elif self.profile.timer and await self._is_on() and await self._time_left():
+        elif self.profile.timer and is_on and await self._time_left():
             found.append("a running countdown will open its relay; run `coldloop release`")
-        for key in _POWER_ON_KEYS:
-            if listing and key in listing.gettable:
-                if (setting := await self._answer(key, str)) != "on":
-                    found.append(
-                        f"it may stay off after a power cut ({key} {setting!r:.40}); "
-                        f'set {key} to "on" in Zigbee2MQTT'
-                    )
-                break
-        return found
+        return found + await self._problems_of_settings()
 
 
 def _says_on(message: Document) -> bool:

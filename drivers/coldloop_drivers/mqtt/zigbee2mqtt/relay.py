@@ -1,15 +1,16 @@
 """Reading a plug through Zigbee2MQTT, which publishes assumed values like measured ones."""
 
-import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from coldloop.devices import Device, Quantity
+from coldloop.errors import DeviceError
 from coldloop_drivers.mqtt.address import MqttOptions
 from coldloop_drivers.mqtt.connection import Message, Receive
 from coldloop_drivers.mqtt.device import BrokerLink
 from coldloop_drivers.mqtt.payload import MISSING, Document
 from coldloop_drivers.mqtt.profile import MqttProfile
+from coldloop_drivers.mqtt.zigbee2mqtt import protection
 from coldloop_drivers.mqtt.zigbee2mqtt.bridge import CACHE_REMEDY
 from coldloop_drivers.mqtt.zigbee2mqtt.device import Zigbee2Mqtt
 from coldloop_drivers.mqtt.zigbee2mqtt.power import PowerCorrection, attribute_read
@@ -40,13 +41,19 @@ class Zigbee2MqttRelay(Zigbee2Mqtt):
             self.polls[Quantity.RELAY].period_s = device.period_s
         self._correction = PowerCorrection()
         self._echoes: list[_Echo] = []
+        self._settings: dict[str, Any] = {}
+        """The latest that the plug has published of `protection.SETTINGS`."""
 
     def routes(self) -> dict[str, Receive]:
         return super().routes() | {f"{self.topic}/set": self._on_command}
 
+    @property
+    def _can_get_power(self) -> bool:
+        return self._listing is not None and "power" in self._listing.gettable
+
     def questions(self, quantity: Quantity) -> list[Message]:
         listing, by_get = self._listing, super().questions(quantity)
-        if self._keys[quantity] != "power" or (listing and "power" in listing.gettable):
+        if self._keys[quantity] != "power" or self._can_get_power:
             return by_get
         if (read := attribute_read(listing)) is None:
             return by_get
@@ -60,7 +67,7 @@ class Zigbee2MqttRelay(Zigbee2Mqtt):
                 found.append(f"the bridge merges or drops its answers; remove its {option} option")
         if listing is None or self._keys.get(Quantity.POWER) != "power":
             return found
-        if "power" in listing.gettable:
+        if self._can_get_power:
             return found
         if attribute_read(listing) is None:
             found.append(
@@ -91,25 +98,53 @@ class Zigbee2MqttRelay(Zigbee2Mqtt):
             ours = [echo for echo in self._echoes if echo.states == states and not echo.was_heard]
             if was_heard and ours:  # the same command, which has only one echo
                 self._echoes.remove(ours[0])
-            self._echoes.append(_Echo(time.monotonic(), states, was_heard))
+            self._echoes.append(_Echo(self._real_s(), states, was_heard))
 
     def _forget_old_echoes(self) -> None:
-        while self._echoes and self._echoes[0].time_s < time.monotonic() - ECHO_WAIT_S:
+        while self._echoes and self._echoes[0].time_s < self._real_s() - ECHO_WAIT_S:
             self._echoes.pop(0)
 
     def _take(self, message: Document) -> None:
         measured = self._without_echo(message)
-        if self._bridge.caches is False:
+        if self._bridge.caches is False and not self._can_get_power:
             measured = self._correction.correct(measured, self._relay_on is not False)
         self._take_measured(measured)
 
     def _take_measured(self, message: Document) -> None:
         fresh = self._without_repeats(message)
+        for key in protection.SETTINGS:
+            if message.get(key) is not None:
+                self._settings[key] = message[key]
+        if cause := protection.trip_cause(message):
+            self._note_trip(cause)
         self._take_relay(fresh.get("state", MISSING))
         self._take_values(fresh)
         self._replies.deliver(message)
         if "power" in fresh and "state" not in fresh and self._relay_on is False:
             self.ask(Quantity.RELAY)  # some plugs do not say when their timer closes the relay
+
+    def _ask_why_open(self) -> None:
+        if listing := self._listing:
+            self._send([self._get(key) for key in protection.ALARMS if key in listing.gettable])
+
+    async def _problems_of_settings(self) -> list[str]:
+        """A setting that cannot be asked for counts only if the plug has published it."""
+        for key in protection.SETTINGS:
+            if self._listing and key in self._listing.gettable:
+                await self._ask_for_setting(key)
+        found = (protection.problem(key, setting) for key, setting in self._settings.items())
+        return [problem for problem in found if problem]
+
+    async def _ask_for_setting(self, key: str) -> None:
+        try:
+            await self._request(
+                f"show its {key}",
+                lambda reply: reply.get(key) is not None,
+                questions=[self._get(key)],
+            )
+        except DeviceError:
+            if key != "overload_protection":  # mostly an upper limit, which does no harm
+                raise
 
     def _without_echo(self, message: Document) -> Document:
         """The bridge publishes the state that a command asked for, unless `optimistic` is off.
