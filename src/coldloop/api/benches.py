@@ -18,7 +18,7 @@ from coldloop.devices import Address, Driver, Role
 from coldloop.errors import InputError, suggest
 from coldloop.settings import ConfigSource, load_config
 from coldloop.site.config import TrialConfig
-from coldloop.trial.loops import new_runner, outside_running_loop
+from coldloop.trial.loops import outside_running_loop
 
 T = TypeVar("T")
 
@@ -139,12 +139,8 @@ def _wait_for(work: Coroutine[Any, Any, T]) -> T:
         asyncio.wrap_future(interrupted).add_done_callback(lambda _: task.cancel())
         return await task
 
-    def run() -> T:
-        with new_runner(virtual=False) as runner:
-            return runner.run(until_interrupted())
-
     def stop(reason: str) -> None:
         if not interrupted.done():
             interrupted.set_result(None)
 
-    return outside_running_loop(run, stop)
+    return outside_running_loop(lambda: asyncio.run(until_interrupted()), stop)
