@@ -4,7 +4,7 @@ import os
 import pytest
 from filelock import FileLock
 
-from tests.release import support, uses
+from tests.release import catalogue, support
 from tests.release.comparison import assert_nothing_lost, assert_trial_is_like
 
 
@@ -16,12 +16,13 @@ def observed(tmp_path_factory, program):
         folder = folder.parent
 
     def observe(use):
-        if use in ("bench", "with_plugins"):
+        if use in ("bench", "with_plugins", "0.2/bench", "0.2/configs"):
             program("mosquitto")
-        seen = folder / f"release-{use}.json"
+        name = use.replace("/", "-")
+        seen = folder / f"release-{name}.json"
         with FileLock(seen.with_suffix(".lock")):
             if not seen.exists():
-                found = uses.observe(use, tmp_path_factory.mktemp(use).resolve())
+                found = catalogue.observe(use, tmp_path_factory.mktemp(name).resolve())
                 seen.write_text(json.dumps(found))
         return json.loads(seen.read_text())
 

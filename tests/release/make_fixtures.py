@@ -1,17 +1,20 @@
-"""Make the fixtures of the release, and note what the release itself makes of them.
+"""Make the fixtures of a release, and note what the release itself makes of them.
 
-    mkdir ../release && git archive 4708954 | tar -x -C ../release
-    python -m tests.release.make_fixtures ../release            # expected/, from stored/
-    python -m tests.release.make_fixtures ../release records    # one file of expected/
-    python -m tests.release.make_fixtures ../release --stored   # both folders anew
+The releases are 0.1 (4708954), in this folder, and 0.2 (bd4fd2c), in 0.2/. The checkout's version
+decides which is made.
+
+    mkdir ../release && git archive bd4fd2c | tar -x -C ../release
+    python -m tests.release.make_fixtures ../release              # expected/, from stored/
+    python -m tests.release.make_fixtures ../release 0.2/records  # one file of expected/
+    python -m tests.release.make_fixtures ../release --stored     # both folders anew
 
     user/       configs, profiles and plugins, as a user writes them
     stored/     what the release wrote: records, state, sweeps, a study and a fitted fleet, with
                 its bundled configs and profiles, and the synthetic logs that they were made from
-    expected/   what each function of uses.py returns under the release
+    expected/   what each use in catalogue.py returns under the release
 
-Never run this on a later checkout, and never edit stored/ or expected/ to make a test pass. To pin
-more, extend uses.py and run this on the release again. It needs the dev extra and mosquitto.
+Never edit stored/ or expected/ to make a test pass, and never run this on a later checkout. To pin
+more, add a use and run this on the release again. It needs the dev extra and mosquitto.
 `--stored` takes a few minutes, and gives other bytes each time: the bench runs on the wall clock.
 """
 
@@ -34,9 +37,16 @@ import numpy as np
 import pandas as pd
 
 from tests.release import support
-from tests.release.support import EXPECTED, STORED, USER, Background, Commands
+from tests.release.support import FIRST, SECOND, Background, Commands
 
 _WIDTH = 100
+
+
+def _release():
+    """The release whose code this process runs."""
+    version = os.environ[support.RELEASE_MARK]
+    (release,) = (one for one in (FIRST, SECOND) if one.version == version)
+    return release
 
 
 def release_environment(checkout, scratch):
@@ -46,17 +56,21 @@ def release_environment(checkout, scratch):
     support.write_distribution(scratch / "metadata", project["version"], groups)
     folders = (scratch / "metadata", checkout / "src", checkout / "drivers", support.ROOT)
     own_caches = {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(scratch / "numba")}
-    return own_caches | {support.RELEASE_MARK: "1"} | support.environment(*folders)
+    return own_caches | {support.RELEASE_MARK: project["version"]} | support.environment(*folders)
 
 
 def make_stored(checkout):
-    shutil.rmtree(STORED, ignore_errors=True)
+    shutil.rmtree(_release().stored, ignore_errors=True)
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        shutil.copytree(USER, scratch, dirs_exist_ok=True)
+        support.copy_inputs(scratch, _release())
         os.environ["COLDLOOP_STATE_DIR"] = str(Path(scratch, "state"))
         _copy_bundled(checkout)
-        _write_logs()
-        _run_simulated()
+        _keep_record("configs/trial.toml", "simulated")
+        if _release() is FIRST:
+            _write_logs()
+            _run_study_and_fit()
+        else:
+            _keep_record("configs/trial-on-a-grid.toml", "grid")
         _run_half_sweeps()
         _run_bench()
         _refuse_traces([scratch, str(checkout), str(support.ROOT)])
@@ -65,7 +79,7 @@ def make_stored(checkout):
 def _keep(source, name):
     """Store a file, and pack it unless it is a short text."""
     content = Path(source).read_bytes()
-    target = STORED / name
+    target = _release().stored / name
     target.parent.mkdir(parents=True, exist_ok=True)
     if len(content) > 10_000 or b"\0" in content:
         packed = lzma.compress(content, preset=9 | lzma.PRESET_EXTREME)
@@ -113,10 +127,14 @@ def _write_logs():
     _keep_folder("logs", "logs")
 
 
-def _run_simulated():
+def _keep_record(config, name):
+    (trial,) = Commands().run("run", config, "--no-report", "--out", "out")["trials"]
+    assert trial["steps"], f"{config} shed nothing"
+    _keep_folder(trial["run_dir"], f"records/{name}")
+
+
+def _run_study_and_fit():
     commands = Commands()
-    (trial,) = commands.run("run", "configs/trial.toml", "--no-report", "--out", "out")["trials"]
-    _keep_folder(trial["run_dir"], "records/simulated")
     study = commands.run("simulate", "configs/study.toml", "--hours", 0.05, "--out", "out")
     for name in ("study.toml", "series.csv"):
         _keep(Path(study["report"]).with_name(name), f"study/{name}")
@@ -169,7 +187,7 @@ def _refuse_traces(folders):
     words = [*folders, tempfile.gettempdir() + os.sep, str(Path.home()) + os.sep]
     words += [socket.gethostname(), getpass.getuser()]
     pattern = "|".join(rf"(?<![a-z]){re.escape(word)}" for word in words).encode()
-    for path in [*STORED.rglob("*"), *EXPECTED.glob("*")]:
+    for path in [*_release().stored.rglob("*"), *_release().expected.glob("*")]:
         if path.is_file():
             content = path.read_bytes()
             if path.suffix == ".xz":
@@ -179,14 +197,19 @@ def _refuse_traces(folders):
 
 
 def make_expected(checkout, names):
-    from tests.release import uses
+    from tests.release import catalogue
 
-    EXPECTED.mkdir(exist_ok=True)
-    for name in names or uses.USES:
-        print(name, flush=True)
+    def observe(use):
+        print(use, flush=True)
         with tempfile.TemporaryDirectory() as scratch:
-            found = uses.observe(name, Path(scratch).resolve())
-        (EXPECTED / f"{name}.json").write_text(_readable(found) + "\n", encoding="utf-8")
+            return catalogue.observe(use, Path(scratch).resolve())
+
+    own = catalogue.expected_of(_release())
+    _release().expected.mkdir(exist_ok=True)
+    for name in names or own:
+        assert name in own, f"this release has no {name}; choose from {', '.join(own)}"
+        found = catalogue.surface(observe) if name == catalogue.SURFACE else observe(name)
+        support.expected_path(name).write_text(_readable(found) + "\n", encoding="utf-8")
     _refuse_traces([str(checkout), str(support.ROOT)])
     if not names:
         _check_every_key_is_given(checkout)
@@ -211,13 +234,13 @@ def _readable(value, indent=0, taken=0):
 def _check_every_key_is_given(checkout):
     """Each key in the release's reference must stand in one of the user's configs."""
     given = set()
-    for path in USER.glob("configs/*.toml"):
+    for path in [*FIRST.user.glob("configs/*.toml"), *_release().user.glob("configs/*.toml")]:
         table = tomllib.loads(path.read_text(encoding="utf-8"))
         given |= {key.replace("[]", "") for key in support.key_paths(table)}
     examples = {"A device": "meter.", "An emulated device": "lab.wire.meter.", "A log": "signal."}
     prefix = ""
     for line in (checkout / "docs/config.md").read_text(encoding="utf-8").splitlines():
-        if heading := re.fullmatch(r"#+ `\[+(.+?)\]+`", line):
+        if heading := re.fullmatch(r"#+ `\[+(.+?)\]+`.*", line):
             prefix = f"{heading[1]}."
         elif line.startswith("#"):
             prefix = examples.get(line.lstrip("# "), "")
@@ -228,7 +251,7 @@ def _check_every_key_is_given(checkout):
 def main():
     parser = argparse.ArgumentParser(description="Make the fixtures of the release.")
     parser.add_argument("checkout", type=Path, help="a checkout of the release")
-    parser.add_argument("names", nargs="*", help="functions of uses.py; by default all")
+    parser.add_argument("names", nargs="*", help="uses of catalogue.py; by default all")
     parser.add_argument("--stored", action="store_true", help="make stored/ anew too")
     arguments = parser.parse_args()
     checkout = arguments.checkout.resolve()

@@ -18,26 +18,53 @@ from typer.testing import CliRunner
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
-USER = HERE / "user"
-STORED = HERE / "stored"
-EXPECTED = HERE / "expected"
-RELEASE_VERSION = "0.1.0"
 RELEASE_MARK = "TESTS_RUN_THE_RELEASE"
-"""The environment variable by which make_fixtures.py says that the release is running."""
+"""The environment variable in which make_fixtures.py gives the version of the running release."""
 PATIENCE_S = 120
 
 
-def unpack(folder):
+class Release:
+    """A pinned release, whose folder holds user/, stored/ and expected/."""
+
+    def __init__(self, version, folder):
+        self.version = version
+        self.user = folder / "user"
+        self.stored = folder / "stored"
+        self.expected = folder / "expected"
+
+
+FIRST = Release("0.1.0", HERE)
+SECOND = Release("0.2.0", HERE / "0.2")
+
+
+def release_of(use):
+    """The release on whose files a use works: `records` on the first's, `0.2/records` on 0.2's."""
+    return SECOND if use.startswith("0.2/") else FIRST
+
+
+def copy_inputs(folder, release):
+    """What the user wrote. A later release's files are laid over those of the first."""
+    shutil.copytree(FIRST.user, folder, dirs_exist_ok=True)
+    if release is not FIRST:
+        shutil.copytree(release.user, folder, dirs_exist_ok=True)
+
+
+def unpack(folder, release=FIRST):
     """Copy all that the user has into a folder, so that no test can change the originals."""
-    for source in (USER, STORED):
-        shutil.copytree(source, folder, dirs_exist_ok=True)
+    copy_inputs(folder, release)
+    shutil.copytree(FIRST.stored / "logs", folder / "logs", dirs_exist_ok=True)
+    shutil.copytree(release.stored, folder, dirs_exist_ok=True)
     for packed in folder.rglob("*.xz"):
         packed.with_suffix("").write_bytes(lzma.decompress(packed.read_bytes()))
         packed.unlink()
 
 
-def expected(name):
-    return json.loads((EXPECTED / f"{name}.json").read_text(encoding="utf-8"))
+def expected_path(use):
+    return release_of(use).expected / f"{Path(use).name}.json"
+
+
+def expected(use):
+    return json.loads(expected_path(use).read_text(encoding="utf-8"))
 
 
 def program():
@@ -188,11 +215,11 @@ def files_in(folder):
 
 
 def declared_delays():
-    """Overrides that tell the controller each simulated restart delay, as the release did unasked.
+    """Overrides that tell the controller each simulated restart delay, as 0.1 did unasked.
 
     Without them it allows 900 s, which is longer than the small fridges of these trials can rest.
     """
-    if RELEASE_MARK in os.environ:
+    if os.environ.get(RELEASE_MARK) == FIRST.version:
         return {}
     return {"lab.fleet.declare_restart_delays": True}
 

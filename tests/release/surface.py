@@ -5,22 +5,27 @@ import dataclasses
 import enum
 import importlib
 import inspect
+import os
 from importlib.metadata import distribution
 from pathlib import Path
 
 import typer
 
-from tests.release.support import program
+from tests.release.support import FIRST, RELEASE_MARK, program
 
 MODULES = {
     "coldloop": None,
     "coldloop.control": None,
     "coldloop.devices": None,
+    "coldloop.grids": None,
     "coldloop.fleet.controller": ["Controller"],
     "coldloop.fleet.dice": ["GROUP", "chance", "key", "offsets", "reroll", "roll"],
     "coldloop.control.laws.thermostat": ["cycle_s", "hysteresis"],
 }
-"""The public names of each module. None stands for its `__all__`."""
+"""Every module that a release's manual or examples tell users to import, with its public names.
+
+None stands for its `__all__`.
+"""
 
 _CALLED_BY_SYNTAX = ("__bool__", "__len__", "__str__")
 
@@ -28,6 +33,8 @@ _CALLED_BY_SYNTAX = ("__bool__", "__len__", "__str__")
 def names():
     found = {}
     for module_name, listed in MODULES.items():
+        if module_name == "coldloop.grids" and not _has_grids():
+            continue
         module = importlib.import_module(module_name)
         for name in listed or module.__all__:
             if hasattr(module, name):
@@ -35,6 +42,19 @@ def names():
     for name, instance in _instances().items():
         found[name]["instances"] = {"has": _public(vars(instance))}
     return found
+
+
+def _has_grids():
+    return os.environ.get(RELEASE_MARK) != FIRST.version
+
+
+def plugin_settings():
+    """The keys and defaults of each installed plug-in's table in a config."""
+    found = {}
+    for point in distribution("coldloop").entry_points:
+        if model := getattr(point.load(), "settings_model", None):
+            found[f"{point.group} {point.name}"] = describe(model)
+    return dict(sorted(found.items()))
 
 
 def describe(thing):
@@ -140,7 +160,12 @@ def _instances():
             "coldloop.devices.Emulator": concrete(Emulator)("any", [], None, clock, Path()),
         }
 
-    return asyncio.run(make())
+    instances = asyncio.run(make())
+    if _has_grids():
+        from coldloop.grids import Grid
+
+        instances["coldloop.grids.Grid"] = concrete(Grid)(Settings(), ["1"], 50.0)
+    return instances
 
 
 def handed(instance, leave_out=()):

@@ -10,6 +10,8 @@ from tests.release import uses
 from tests.release.comparison import assert_trial_is_like
 from tests.release.support import expected
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("policy", uses.POLICIES)
 def test_a_policy_sheds_much_as_it_did(both, policy):

@@ -11,7 +11,9 @@ from tests.release.comparison import (
     assert_nothing_lost,
     assert_trial_is_like,
 )
-from tests.release.support import STORED, USER, expected
+from tests.release.support import FIRST, expected
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("record", uses.RECORDS)
@@ -40,7 +42,7 @@ def test_a_config_keeps_every_value_and_default(as_released, config):
 
 
 def test_no_stored_trial_or_study_is_left_out():
-    configs = [*STORED.glob("bundled/*.toml"), *USER.glob("configs/*.toml")]
+    configs = [*FIRST.stored.glob("bundled/*.toml"), *FIRST.user.glob("configs/*.toml")]
     names = {f"{path.parent.name}/{path.name}" for path in configs if "sweep" not in path.name}
     assert names == set(expected("with_plugins")["configs"])
 

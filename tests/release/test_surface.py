@@ -18,11 +18,13 @@ def test_nothing_public_is_lost(as_released, part):
     as_released("names_and_commands", part)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("use", uses_with("returned"))
 def test_objects_and_frames_keep_their_members_and_columns(as_released, use):
     as_released(use, "returned")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("use", uses_with("json keys"))
 def test_commands_keep_their_json_keys(as_released, use):
     as_released(use, "json keys")
@@ -34,6 +36,7 @@ def test_the_json_keys_of_every_command_are_held():
     assert held == set(expected("names_and_commands")["commands"]) - {"coldloop"}
 
 
+@pytest.mark.slow
 def test_a_replay_keeps_its_files_and_their_columns(as_released):
     as_released("field_logs", "files")
 
@@ -42,10 +45,12 @@ def test_bundled_profiles_keep_their_names_and_quantities(as_released):
     as_released("profiles", "by name")
 
 
+@pytest.mark.slow
 def test_the_live_page_keeps_its_routes_and_orders(as_released):
     as_released("bench", "routes")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("record", uses.PLAYED)
 def test_the_player_keeps_its_orders_and_metrics(as_released, record):
     as_released("player", record, "orders")

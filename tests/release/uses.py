@@ -2,7 +2,7 @@
 
 Each function starts in a fresh copy of the user's files, and returns what it saw. Its entries
 `json keys` and `returned` belong to the public surface. Only public names may be used here.
-The one difference between the two is `support.declared_delays`.
+The one difference between 0.1 and later code is `support.declared_delays`.
 """
 
 import asyncio
@@ -10,7 +10,6 @@ import contextlib
 import hashlib
 import html
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -41,14 +40,6 @@ TRIAL = "configs/trial.toml"
 STUDY = "configs/study.toml"
 
 
-def observe(name, folder):
-    """Run the function of this name in an empty folder, with a state directory of its own."""
-    support.unpack(folder)
-    state = {"COLDLOOP_STATE_DIR": str(folder / "state-dir")}
-    with contextlib.chdir(folder), mock.patch.dict(os.environ, state):
-        return plain(USES[name]())
-
-
 def names_and_commands():
     commands = Commands()
     listed = commands.run("init", "--list", label="init --list")["configs"]
@@ -57,12 +48,13 @@ def names_and_commands():
         "names": surface.names(),
         "commands": surface.commands(),
         "entry points": surface.entry_point_names(),
+        "plug-in settings": surface.plugin_settings(),
         "bundled configs": {config["name"]: config["command"] for config in listed},
         "json keys": commands.keys,
     }
 
 
-def _undrawn():
+def undrawn():
     """Rendering its plots is most of a replay's time. `field_logs` renders those of one."""
     return mock.patch("matplotlib.figure.Figure.savefig")
 
@@ -72,9 +64,9 @@ def _undrawn():
 
 def records():
     commands = Commands()
-    found = {name: _whole_record(Path("records", name), commands) for name in RECORDS}
+    found = {name: whole_record(Path("records", name), commands) for name in RECORDS}
     record = coldloop.open_run("records/simulated")
-    with _undrawn():
+    with undrawn():
         changed = commands.run("replay", "records/armed", "--policy", "adaptive")
         never_shedding = coldloop.replay("records/killed", {"policy.syslab.trigger_below_hz": 2})
     found["another policy"] = {key: changed[key] for key in ("identical", "changed")}
@@ -83,13 +75,13 @@ def records():
     return found | {"json keys": commands.keys}
 
 
-def _whole_record(run_dir, commands):
+def whole_record(run_dir, commands):
     record = coldloop.open_run(run_dir)
     series = {}
     for quantity in ("frequency", "power", "temperature", "relay"):
         by_device = record.series(quantity)
         series[quantity] = {name: support.digest(by_device[name].items()) for name in by_device}
-    with _undrawn():
+    with undrawn():
         replay = commands.run("replay", run_dir, statuses=(0, 1))
     return {
         "meta": record.meta,
@@ -166,7 +158,12 @@ def _play_to_the_end(page):
 
 def with_plugins():
     """Entry points are read once, so the user's plugins need a process of their own."""
-    code = "from tests.release import uses; uses.print_with_plugins()"
+    return in_own_process(print_with_plugins)
+
+
+def in_own_process(function):
+    """The JSON that a function prints, in a process that finds the user's plugins."""
+    code = f"from {function.__module__} import {function.__name__} as use; use()"
     return _json_from([sys.executable, "-c", code], "plugins", support.ROOT)
 
 
@@ -181,13 +178,7 @@ def print_with_plugins():
     from my_controller import Nudge, NudgeSettings
     from my_plugins import HaltingController
 
-    configs = {}
-    for path in [*sorted(Path("bundled").glob("*.toml")), *sorted(Path("configs").glob("*.toml"))]:
-        table = tomllib.loads(path.read_text(encoding="utf-8"))
-        if table.get("kind", "trial") == "trial":
-            configs[path.as_posix()] = _trial_as_read(path, table)
-        elif table["kind"] == "study":
-            configs[path.as_posix()] = _study_as_read(path)
+    configs = configs_as_read()
     study, sample = HaltingController.handed
     own_policy = {"policy.name": "one-by-one", "policy.one-by-one.pause_s": 40}
     (trial,) = coldloop.run(TRIAL, own_policy | declared_delays())
@@ -202,6 +193,17 @@ def print_with_plugins():
         },
     }
     print(json.dumps(plain(found)))
+
+
+def configs_as_read():
+    configs = {}
+    for path in [*sorted(Path("bundled").glob("*.toml")), *sorted(Path("configs").glob("*.toml"))]:
+        table = tomllib.loads(path.read_text(encoding="utf-8"))
+        if table.get("kind", "trial") == "trial":
+            configs[path.as_posix()] = _trial_as_read(path, table)
+        elif table["kind"] == "study":
+            configs[path.as_posix()] = _study_as_read(path)
+    return configs
 
 
 def _trial_as_read(path, table):
@@ -239,6 +241,7 @@ _ADDRESSES = {
     "modbus": "modbus://127.0.0.1:5020?unit=1",
     "zigbee": "deconz:///dev/absent?ieee=00:15:bc:00:00:00:00:01",
     "mqtt": "mqtt://127.0.0.1?topic=lab/device",
+    "villas": "villas://127.0.0.1:12000?listen=12001&signal=0",
 }
 
 
@@ -394,23 +397,25 @@ def _probe_with_own_profiles(addresses, commands):
 # Sweeps, studies and fitted fleets
 
 
-def resumed_sweep():
+def resumed_sweep(name="sweep-of-studies", release=support.FIRST):
     """A saved case counts only under the version that ran it, so the version is held back."""
     groups = {}
     for point in distribution("coldloop").entry_points:
         groups.setdefault(point.group, {})[point.name] = point.value
-    support.write_distribution("same-version", support.RELEASE_VERSION, groups)
-    saved = list(Path("sweep-of-studies/sweep-cases").glob("*.json"))
+    support.write_distribution("same-version", release.version, groups)
+    saved = list(Path(name, "sweep-cases").glob("*.json"))
     written_ns = [path.stat().st_mtime_ns for path in saved]
-    arguments = ["configs/sweep-of-studies.toml", "--out", "sweep-of-studies", "--workers", "1"]
+    arguments = [f"configs/{name}.toml", "--out", name, "--workers", "1"]
     command = [sys.executable, "-m", "coldloop", "sweep", *arguments, "--json"]
     commands = Commands()
-    printed = commands.note("sweep of studies", _json_from(command, "same-version", "plugins"))
+    printed = commands.note(name.replace("-", " "), _json_from(command, "same-version", "plugins"))
     return {
         "statuses": [case["status"] for case in printed["cases"]],
         "saved cases are untouched": written_ns == [path.stat().st_mtime_ns for path in saved],
         "cases": [numbers_in(case) for case in printed["cases"]],
-        "series": [_means(pd.read_csv(case["series"])) for case in printed["cases"]],
+        "series": [
+            _means(pd.read_csv(one["series"])) for one in printed["cases"] if "series" in one
+        ],
         "files": support.files_in(Path(printed["csv"]).parent),
         "json keys": commands.keys,
     }
@@ -485,7 +490,7 @@ def field_logs():
     logs = "logs/fridges.csv", "--frequency", "logs/event.csv", "--set", "periods.cycle_s=5"
     printed = commands.run("replay", *logs, label="replay of logs")
     folder = Path(printed["report"]).parent
-    with _undrawn():
+    with undrawn():
         replay = coldloop.replay(logs[0], {"periods.cycle_s": 5}, frequency="logs/event.csv")
     log = coldloop.read_log("logs/fridges.csv", coldloop.LogSettings(quantity="power"))
     fitted = {path.name: tomllib.loads(path.read_text()) for path in folder.glob("*.toml")}
