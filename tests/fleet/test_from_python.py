@@ -10,8 +10,8 @@ import pytest
 
 import coldloop
 from coldloop import InputError, plugins
+from coldloop.fingerprint import fingerprint
 from coldloop.fleet.batch import BATCH
-from coldloop.fleet.own_code import fingerprint
 from coldloop.settings import find_config
 
 SMALL = {"devices": 100, "hours": 0.1}

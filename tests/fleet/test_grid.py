@@ -5,7 +5,7 @@ from coldloop.fleet.compiled import compiled
 from coldloop.fleet.config import load_study
 from coldloop.fleet.delays import delay_map, without_constraints
 from coldloop.fleet.simulation import simulate
-from coldloop.plant import two_area
+from coldloop.grids import two_area
 
 SHORT = {"devices": 10_000, "hours": 0.06, "grid.loss_at_s": 10, "signal.std_hz": 0}
 HALVED = {"fridges.1.lock_on_s": 45, "fridges.1.lock_off_s": 140, "step_s": 0.6}

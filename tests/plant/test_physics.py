@@ -10,8 +10,8 @@ import pytest
 
 from coldloop.devices import Quantity
 from coldloop.fleet.population import FridgeType, draw, type_table
+from coldloop.grids.island import Island
 from coldloop.plant.fridge import Fridge
-from coldloop.plant.island import Island
 from coldloop.plant.lab import Lab
 from coldloop.plant.parameters import FridgeParameters, cold_c_for
 from coldloop.plant.population import draw_fleet, parameters_of

@@ -9,7 +9,7 @@ from coldloop.control.estimate.learnt import Learnt
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import CONFIRMED, METER, SIGNAL, FridgeSpec
 from coldloop.devices import Quantity, Reading
-from coldloop.plant.island import Island
+from coldloop.grids.island import Island
 from coldloop.plant.population import stream
 from coldloop.plant.settings import IslandSettings
 from coldloop.settings import check

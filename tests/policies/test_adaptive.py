@@ -5,7 +5,7 @@ from coldloop.control import Action
 from coldloop.control.controller import Phase
 from coldloop.control.policies.adaptive import AdaptivePolicy
 from coldloop.control.policies.grid_fit import SwingEstimator
-from coldloop.plant.island import Island
+from coldloop.grids.island import Island
 from coldloop.plant.settings import IslandSettings
 from tests.policies.rig import COMPRESSOR_W, Rig
 

@@ -4,7 +4,7 @@ from coldloop.fleet import named_grid, primary_reserve
 from coldloop.fleet.config import ReserveAreas, Study, StudyGrid
 from coldloop.fleet.coupling import count_ticks
 from coldloop.fleet.results import Result
-from coldloop.plant.two_area import TICK_S
+from coldloop.grids.two_area import TICK_S
 from coldloop.work import Progress
 
 

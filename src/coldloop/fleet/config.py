@@ -13,8 +13,8 @@ from coldloop.fleet.own_code import with_names
 from coldloop.fleet.population import FridgeType
 from coldloop.grids.choice import GridChoice
 from coldloop.grids.event import BusName
+from coldloop.grids.two_area import TICK_S, TwoAreaSettings
 from coldloop.logs import LogSettings
-from coldloop.plant.two_area import TICK_S, TwoAreaSettings
 from coldloop.settings import (
     Config,
     ConfigSource,

@@ -9,9 +9,9 @@ from coldloop.fleet.config import ReserveAreas, Study
 from coldloop.fleet.coupling import BusFleet, GridTrace, count_ticks, couple, stability
 from coldloop.fleet.results import Result
 from coldloop.fleet.signals import StudySignal, synthetic_deviation_hz
-from coldloop.fleet.two_area_grid import AREAS, TwoAreaGrid, TwoAreaGridSettings
 from coldloop.grids.run import GridRun
-from coldloop.plant.two_area import TICK_S, TwoAreaSettings
+from coldloop.grids.two_area import TICK_S, TwoAreaSettings
+from coldloop.grids.two_area_grid import AREAS, TwoAreaGrid, TwoAreaGridSettings
 from coldloop.work import Progress
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from coldloop.grids.grid import Grid
+from coldloop.grids.island import IslandGrid
 from coldloop.grids.run import GridRun
-from coldloop.plant.island import IslandGrid
 from coldloop.plant.settings import LabGrid, LabSettings
 
 _BEFORE_EVENT_S = 5.0

@@ -7,6 +7,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from coldloop.grids.choice import GridChoice
 from coldloop.grids.event import BusName
+from coldloop.grids.island import IslandGridSettings
 from coldloop.plant.realistic.kinds import FridgeKind
 from coldloop.settings import NonNegative, Positive, PositiveSpan, Settings, Share, Span
 
@@ -14,31 +15,6 @@ MOST_FRIDGES = 20_000
 """A trial follows each fridge by itself. Fleet studies go to millions."""
 
 CycleTime = Annotated[float, Field(ge=60, le=7 * 86400)]
-
-
-class IslandGridSettings(Settings):
-    """One generator and its inertia."""
-
-    generator_w: Positive | None = None
-    """The generator's set-point. Left out, it takes over the load as the breaker opens."""
-    losses_w: NonNegative = 300.0
-    """The power that is lost in cables and converters."""
-    inertia_j_per_hz: Annotated[float, Field(ge=100)] = 56_500.0
-    """The energy that moves the frequency by 1 Hz.
-
-    It is fitted to the SYSLAB paper, where 1 kW for 60 s lowers the frequency by 1 Hz.
-    """
-    damping_w_per_hz: NonNegative = 115.0
-    """How much the load falls for each hertz below nominal.
-
-    It is fitted to the restoration times in Table 1 of the SYSLAB paper.
-    """
-    droop_w_per_hz: NonNegative = 0.0
-    """How much more the generator gives for each hertz below nominal."""
-    governor_lag_s: Annotated[float, Field(ge=0.2)] = 2.0
-    """The time constant with which the generator follows its droop. Assumed."""
-    ramp_w_per_s: Positive | None = None
-    """The fastest change of the generator's power. Left out, there is no limit."""
 
 
 class IslandSettings(IslandGridSettings):

@@ -4,22 +4,11 @@ The temperature relaxes with time constant `tau_s` towards `room_c` while the co
 towards `cold_c` while it runs. The functions take numbers or arrays, and numba compiles them.
 """
 
-from typing import Any
-
 import numpy as np
 
-Values = Any
-"""A number or an array of them."""
+from coldloop.lag import Values, approach, relax
 
-
-def approach(duration_s: Values, tau_s: Values) -> Values:
-    """The share of the way to its target that a first-order system covers in `duration_s`."""
-    return -np.expm1(-duration_s / tau_s)
-
-
-def relax(value: Values, target: Values, share: Values) -> Values:
-    """The value after covering `share` of the way to `target`."""
-    return value + (target - value) * share
+__all__ = ["Values", "approach", "relax", "time_to_reach"]
 
 
 def time_to_reach(start_c: Values, end_c: Values, target_c: Values, tau_s: Values) -> Values:

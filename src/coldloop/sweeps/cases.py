@@ -14,10 +14,11 @@ from pydantic import TypeAdapter
 
 from coldloop import plugins
 from coldloop.errors import InputError
+from coldloop.fingerprint import fingerprint
 from coldloop.fleet import closed_loop
 from coldloop.fleet.config import Study, kind_of
 from coldloop.fleet.open_loop import controller_for
-from coldloop.fleet.own_code import ByValue, fingerprint
+from coldloop.fleet.own_code import ByValue
 from coldloop.fleet.signals import StudySignal, signal_for, step_times_s
 from coldloop.grids.choice import GridChoice
 from coldloop.logs.sources import find_files

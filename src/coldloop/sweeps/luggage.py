@@ -15,7 +15,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from coldloop.errors import ColdloopError
-from coldloop.fleet.own_code import is_in_a_library, reached_from
+from coldloop.fingerprint import is_in_a_library, reached_from
 
 MOST_FILE_BYTES = 64 << 20
 MOST_PACKAGE_BYTES = 4 << 20

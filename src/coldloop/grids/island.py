@@ -1,10 +1,38 @@
 """A small grid behind a breaker: M df/dt = P_generator - P_load - D df."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
-from coldloop.grids import Grid
-from coldloop.plant.settings import IslandGridSettings
-from coldloop.plant.thermal import approach, relax
+from pydantic import Field
+
+from coldloop.grids.grid import Grid
+from coldloop.lag import approach, relax
+from coldloop.settings import NonNegative, Positive, Settings
+
+
+class IslandGridSettings(Settings):
+    """One generator and its inertia."""
+
+    generator_w: Positive | None = None
+    """The generator's set-point. Left out, it takes over the load as the breaker opens."""
+    losses_w: NonNegative = 300.0
+    """The power that is lost in cables and converters."""
+    inertia_j_per_hz: Annotated[float, Field(ge=100)] = 56_500.0
+    """The energy that moves the frequency by 1 Hz.
+
+    It is fitted to the SYSLAB paper, where 1 kW for 60 s lowers the frequency by 1 Hz.
+    """
+    damping_w_per_hz: NonNegative = 115.0
+    """How much the load falls for each hertz below nominal.
+
+    It is fitted to the restoration times in Table 1 of the SYSLAB paper.
+    """
+    droop_w_per_hz: NonNegative = 0.0
+    """How much more the generator gives for each hertz below nominal."""
+    governor_lag_s: Annotated[float, Field(ge=0.2)] = 2.0
+    """The time constant with which the generator follows its droop. Assumed."""
+    ramp_w_per_s: Positive | None = None
+    """The fastest change of the generator's power. Left out, there is no limit."""
 
 
 class Island:

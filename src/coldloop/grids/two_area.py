@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from coldloop.arrays import Floats
-from coldloop.plant.thermal import approach, relax
+from coldloop.lag import approach, relax
 from coldloop.settings import NonNegative, Positive, Settings, Share
 
 TICK_S = 0.01

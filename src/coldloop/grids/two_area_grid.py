@@ -1,15 +1,15 @@
-"""The two-area grid as a plug-in. It lies here because it is compiled as the fleets are."""
+"""The two-area grid as a plug-in. Unlike its equations, it imports numba."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from coldloop.arrays import Floats
-from coldloop.fleet.compiled import compiled
+from coldloop.compiler import compiled
+from coldloop.grids import two_area
 from coldloop.grids.choice import bus_numbers
 from coldloop.grids.grid import SYSTEM_DEVIATION, Grid
-from coldloop.plant import two_area
-from coldloop.plant.two_area import SharePair, TwoAreaSettings
+from coldloop.grids.two_area import SharePair, TwoAreaSettings
 from coldloop.settings import Positive
 
 AREAS = ("1", "2")
