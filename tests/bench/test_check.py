@@ -168,7 +168,7 @@ def test_init_points_a_site_file_to_check(cli):
     assert shlex.split(printed) == ["coldloop", "check", "bench.toml"]
 
 
-def test_the_template_has_a_fridge_on_a_modbus_relay_and_lacks_only_its_ports(check):
+def test_the_template_has_a_fridge_on_a_modbus_relay_and_lacks_only_its_ports(world, check):
     config = load_config(TrialConfig, "bench-example")
     assert any(one.power_meter and one.plug.address.startswith("modbus") for one in config.fridge)
     for finding in check("bench-example", status=1).values():

@@ -106,6 +106,12 @@ def test_probe_fails_with_the_reason_when_a_profile_lacks_the_scale(serve, site,
     assert "4998" in result.stderr
 
 
+def test_check_refuses_a_meter_whose_steps_are_too_coarse(world, cli):
+    only_meter = ["--set", 'lab.wire.meter={scheme="modbus", profile="gavazzi-em340"}']
+    (meter,) = cli("check", "syslab", "--json", *only_meter, status=1).json["devices"]
+    assert "too coarse" in meter["problems"][0]
+
+
 def test_check_fails_a_battery_with_no_model_704(serve, site, check):
     at, _ = serve(battery=(Role.METER, site(ONLY_701, name="inverter.toml")))
     found = check(site(endpoint("battery", at["battery"], "sunspec-704")), status=1)

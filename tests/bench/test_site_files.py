@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from coldloop.bench.state import KeptState, hold, link_dir
-from coldloop.control.learnt import Learnt
+from coldloop.control.estimate.learnt import Learnt
 from coldloop.devices import Address
 from coldloop.errors import ColdloopError
 from coldloop.settings import load_config
@@ -239,6 +239,7 @@ def test_an_empty_file_gives_one_warning(site, cli, caplog, arguments, status):
     assert "is valid" not in result.stdout
 
 
+@pytest.mark.realtime
 def test_the_warning_of_an_empty_file_goes_to_standard_error(site):
     command = [sys.executable, "-m", "coldloop", "release", site("# to do\n"), "--json"]
     ended = subprocess.run(command, capture_output=True, text=True, check=True)

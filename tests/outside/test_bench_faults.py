@@ -16,6 +16,8 @@ from coldloop.devices import Quantity
 from tests.drivers.support import until
 from tests.trial.support import GIVE_UP_SOON, SPEED, emulated_bench, flags
 
+pytestmark = pytest.mark.realtime
+
 LEASE_S = 180
 JUMPING_CLOCK = """
 import signal, time

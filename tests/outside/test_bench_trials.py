@@ -13,6 +13,8 @@ from coldloop.trial.run import run_trial
 from tests.drivers.support import until
 from tests.trial.support import PATIENT, SHORT, config, emulated_bench
 
+pytestmark = pytest.mark.realtime
+
 
 @pytest.fixture
 async def bench(request, program, tmp_path):
@@ -63,12 +65,6 @@ async def test_check_names_every_problem_at_once(bench):
         name: text[: len(expected.get(name, text))] for name, text in problems.items()
     } == expected
     assert bench.off == []
-
-
-def test_check_refuses_a_meter_whose_steps_are_too_coarse(cli):
-    only_meter = ["--set", 'lab.wire.meter={scheme="modbus", profile="gavazzi-em340"}']
-    (meter,) = cli("check", "syslab", "--json", *only_meter, status=1).json["devices"]
-    assert "too coarse" in meter["problems"][0]
 
 
 async def test_probe_reads_one_device(bench, cli):

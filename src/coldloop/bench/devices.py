@@ -20,6 +20,7 @@ from coldloop.site.config import TrialConfig
 from coldloop.site.preflight import check_speed
 
 _POLL_S = 0.02
+_LAB_POLL_S = 0.5
 _RETRY_S = 0.3
 _PAUSE_GROWTH = 3
 """A plug that answers and fails its ON is tried again after 1 s, 3 s, 9 s and so on."""
@@ -48,7 +49,7 @@ class Bench:
         """The newest reading of each quantity, which may be a gap."""
         self._history: defaultdict[tuple[str, Quantity], list[Sample]] = defaultdict(list)
         self.switchings: list[tuple[float, str]] = []
-        """The time and the plug of each switching that we have caused and seen."""
+        """The time and the plug of each confirmed command, and of each closing that was seen."""
         self.may_have_closed_a_relay = False
         """Whether an ON was sent to an open relay, or confirmed by one whose state was unknown."""
         self._trips: dict[str, str] = {}
@@ -69,14 +70,17 @@ class Bench:
         key = (reading.device, reading.quantity)
         self.latest[key] = reading
         if reading.value is not None:
-            self._history[key].append(Sample(reading.time_s, reading.value))
             if reading.quantity is Quantity.RELAY:
-                self._note_trip(reading)
+                self._note_relay(reading)
+            self._history[key].append(Sample(reading.time_s, reading.value))
 
-    def _note_trip(self, relay: Reading) -> None:
+    def _note_relay(self, relay: Reading) -> None:
         """A trip holds until the relay is seen closed. Some plugs tell its cause only once."""
         if relay.value:
             self._trips.pop(relay.device, None)
+            earlier = self._history[relay.device, Quantity.RELAY]
+            if earlier and not earlier[-1].value:
+                self.switchings.append((relay.time_s, relay.device))
         elif (cause := trip_cause(relay.note)) is not None:
             self._trips[relay.device] = cause
 
@@ -122,6 +126,10 @@ class Bench:
         """The real time to allow for something that may take this much lab time."""
         slack_s = _EMULATOR_SLACK_S if self.clock.speed > 1 else 0.0
         return duration_s / self.clock.speed + slack_s
+
+    async def until(self, condition: Callable[[], object], timeout_s: float) -> bool:
+        """As `until`, for waits of minutes, which need to look less often."""
+        return await until(condition, timeout_s, max(_POLL_S, _LAB_POLL_S / self.clock.speed))
 
     async def restore(self, name: str, timeout_s: float, close_tripped: bool = False) -> str | None:
         """Keep trying to switch a plug on. Return why that failed, or None.
@@ -185,11 +193,11 @@ class Bench:
         return self.links.failure_of(name) or failure
 
 
-async def until(condition: Callable[[], object], timeout_s: float) -> bool:
+async def until(condition: Callable[[], object], timeout_s: float, poll_s: float = _POLL_S) -> bool:
     """Wait for a condition for at most this much real time, and say whether it came."""
     deadline_s = asyncio.get_running_loop().time() + timeout_s
     while not condition() and asyncio.get_running_loop().time() < deadline_s:
-        await asyncio.sleep(_POLL_S)
+        await asyncio.sleep(poll_s)
     return bool(condition())
 
 

@@ -18,6 +18,7 @@ def writes(rig):
     return [frame.pdu.hex(" ") for frame in rig.emulator.requests if frame.pdu[0] in WRITES]
 
 
+@in_virtual_time
 async def test_every_role_shares_one_link(bench, scheme):
     devices = {"a": "waveshare-relay", "t": "xy-md02", "dump": "plain-register"}
     async with bench(scheme, meter="deif-mic2", battery="sunspec-704", **devices) as rig:
@@ -35,6 +36,7 @@ async def test_every_role_shares_one_link(bench, scheme):
 
 
 @pytest.mark.parametrize("profile", ["deif-mic2", "abb-b23", "sunspec-meter", "gavazzi-em340"])
+@in_virtual_time
 async def test_a_missing_value_is_a_gap_and_spares_the_other(bench, profile):
     async with bench("modbus", meter=profile) as rig:
         rig.terminals.values["meter", POWER] = None
@@ -44,6 +46,7 @@ async def test_a_missing_value_is_a_gap_and_spares_the_other(bench, profile):
         assert rig.values("meter", POWER) == {-979}
 
 
+@in_virtual_time
 async def test_a_frozen_meter_is_passed_on_for_the_controller_to_judge(bench):
     async with bench("modbus", meter="deif-mic2") as rig:
         rig.emulator.faults["meter"].frozen = True
@@ -51,6 +54,7 @@ async def test_a_frozen_meter_is_passed_on_for_the_controller_to_judge(bench):
         assert [await rig.value("meter", POWER) for _ in range(3)] == [-979] * 3
 
 
+@in_virtual_time
 async def test_the_profile_gives_the_step_of_an_integer_register(bench):
     async with bench("modbus", "power_scale=-20", a="gavazzi-em24", b="deif-mic2") as rig:
         assert rig.driver.resolution("a", FREQUENCY) == 0.1
@@ -60,6 +64,7 @@ async def test_the_profile_gives_the_step_of_an_integer_register(bench):
         assert rig.values("a", FREQUENCY) == {49.9}
 
 
+@in_virtual_time
 async def test_the_boards_timer_ends_the_lease_with_the_link_gone(bench, scheme):
     async with bench(scheme, speed=600, a="waveshare-relay") as rig:
         assert rig.driver.has_timer("a")
@@ -70,6 +75,7 @@ async def test_the_boards_timer_ends_the_lease_with_the_link_gone(bench, scheme)
         assert rig.driver.clock.now() - began_s >= 180
 
 
+@in_virtual_time
 async def test_a_renewal_replaces_the_timer_without_closing_the_relay(bench):
     async with bench("modbus", speed=1, a="waveshare-relay") as rig:
         await rig.driver.switch_off("a", 0.5)
@@ -81,6 +87,7 @@ async def test_a_renewal_replaces_the_timer_without_closing_the_relay(bench):
         assert rig.readings.of("a", RELAY)[-1].value == 1
 
 
+@in_virtual_time
 async def test_the_lease_goes_out_as_a_duration_rounded_down(bench):
     async with bench("modbus", speed=0.01, a="waveshare-relay") as rig:
         for lease_s in (0.7, 180.09, 1e6):
@@ -90,6 +97,7 @@ async def test_the_lease_goes_out_as_a_duration_rounded_down(bench):
         assert writes(rig) == ["05 02 00 00 07", "05 02 00 07 08", "05 02 00 7f ff"]
 
 
+@in_virtual_time
 async def test_the_normally_open_contact_takes_the_other_timer(bench):
     async with bench("modbus", "contact=no", a="waveshare-relay") as rig:
         assert rig.values("a", RELAY) == {0}
@@ -98,6 +106,7 @@ async def test_the_normally_open_contact_takes_the_other_timer(bench):
         assert writes(rig) == ["05 00 00 ff 00", "05 04 00 75 30"]
 
 
+@in_virtual_time
 async def test_a_board_with_no_timer_says_so(bench, tmp_path):
     path = tmp_path / "board.toml"
     path.write_text('description = ""\nroles = ["plug"]\nrelay = {coil = 16, channels = 2}')
@@ -107,6 +116,7 @@ async def test_a_board_with_no_timer_says_so(bench, tmp_path):
         assert writes(rig) == ["05 00 10 ff 00"]
 
 
+@in_virtual_time
 async def test_each_plug_has_its_own_channel(bench):
     plugs = {f"p{n}": "waveshare-relay" for n in range(10)}
     async with bench("modbus", **plugs) as rig:
@@ -130,6 +140,7 @@ async def test_a_write_that_is_echoed_and_ignored_is_not_confirmed(bench):
         assert rig.values("a", RELAY) == {1}
 
 
+@in_virtual_time
 async def test_the_battery_is_armed_before_it_is_enabled_and_only_once(bench):
     async with bench("modbus", speed=1, battery="sunspec-704") as rig:
         await rig.driver.set_power("battery", 1500)
@@ -140,6 +151,7 @@ async def test_the_battery_is_armed_before_it_is_enabled_and_only_once(bench):
         assert rig.terminals.set_points == {"battery": -2000}
 
 
+@in_virtual_time
 async def test_the_battery_reverts_when_left_alone_and_can_be_taken_up_again(bench):
     async with bench("modbus", speed=100, battery="sunspec-704") as rig:
         await rig.driver.set_power("battery", 1500)
@@ -150,6 +162,7 @@ async def test_the_battery_reverts_when_left_alone_and_can_be_taken_up_again(ben
 
 
 @pytest.mark.parametrize("power_w", [40000, -40000, math.nan, math.inf])
+@in_virtual_time
 async def test_a_set_point_that_does_not_fit_never_wraps_round(bench, power_w):
     async with bench("modbus", dump="plain-register") as rig:
         with pytest.raises(DeviceError, match=r"does not fit|outside"):
@@ -157,6 +170,7 @@ async def test_a_set_point_that_does_not_fit_never_wraps_round(bench, power_w):
         assert not writes(rig)
 
 
+@in_virtual_time
 async def test_a_profile_can_bound_the_set_point_and_ask_for_function_6(bench, tmp_path):
     path = tmp_path / "heater.toml"
     path.write_text(
@@ -172,6 +186,7 @@ async def test_a_profile_can_bound_the_set_point_and_ask_for_function_6(bench, t
         assert rig.terminals.set_points == {"load": 1000}
 
 
+@in_virtual_time
 async def test_a_command_for_another_role_is_refused(bench):
     async with bench("modbus", meter="deif-mic2", a="waveshare-relay") as rig:
         driver = rig.driver

@@ -222,6 +222,7 @@ async def test_an_off_that_a_gateway_passes_on_after_the_on_is_seen_and_ends_as_
         assert rig.terminals.switches == [("plug", False), ("plug", True)]
 
 
+@pytest.mark.realtime
 async def test_a_kill_resets_the_connection_so_that_the_kernel_sends_nothing_more():
     requests, endings = [], []
 

@@ -80,6 +80,7 @@ async def test_replies_of_varying_delay_commands_and_a_dead_unit_cause_no_collis
     assert all(rig.values(name, POWER) == {-979} for name in FRIDGE_METERS)
 
 
+@in_virtual_time
 async def test_slow_units_on_a_serial_port_cause_no_collision(bench):
     devices = {METER: "deif-mic2", **FRIDGE_METERS}
     faults = late_by(0.05, devices) | late_by(0.3, ["fridge-0.meter"])

@@ -3,7 +3,6 @@
 import asyncio
 import random
 import socket
-import time
 
 import pytest
 
@@ -42,6 +41,7 @@ def without_id(frame):
 
 
 @pytest.mark.parametrize("delay_s", [0.15, 0.35])
+@in_virtual_time
 async def test_fault_1_and_2_a_late_reply_answers_no_later_request(bench, scheme, delay_s):
     async with bench(scheme, QUICK, meter=TWO_READS) as rig:
         rig.terminals.values["meter", POWER] = LIKE_A_FREQUENCY_W
@@ -53,6 +53,7 @@ async def test_fault_1_and_2_a_late_reply_answers_no_later_request(bench, scheme
 
 
 @pytest.mark.parametrize("tamper", [None, without_id])
+@in_virtual_time
 async def test_fault_2_on_a_connection_that_stays_open(bench, tamper):
     faults = {"meter": {"tamper": tamper}}
     async with bench("modbus", QUICK, faults=faults, meter=TWO_READS, busy="deif-mic2") as rig:
@@ -74,9 +75,10 @@ async def test_a_late_reply_to_the_same_request_is_not_new(bench):
         assert await rig.value("meter", POWER) == LIKE_A_FREQUENCY_W
 
 
+@in_virtual_time
 async def test_a_reply_that_waited_out_a_frozen_process_is_not_new(bench):
     def freeze(frame):
-        time.sleep(0.15)
+        asyncio.get_running_loop().selector.now_s += 0.15
         return frame
 
     async with bench("modbus", QUICK, probe="xy-md02") as rig:
@@ -120,6 +122,7 @@ async def test_a_reply_that_does_not_fit_is_a_gap(bench, is_rtu, change):
         await assert_recovers(rig)
 
 
+@in_virtual_time
 async def test_noise_around_an_rtu_reply_is_skipped(bench):
     faults = {"meter": {"tamper": lambda frame: b"\x00\x01\x03\xf0" + frame + b"\xff"}}
     async with bench("modbus-rtu", faults=faults, meter="deif-mic2") as rig:
@@ -127,6 +130,7 @@ async def test_noise_around_an_rtu_reply_is_skipped(bench):
         assert not any(reading.note for reading in rig.readings)
 
 
+@in_virtual_time
 async def test_arbitrary_bytes_give_gaps_and_end_nothing(bench, scheme):
     rng = random.Random(1)
 
@@ -148,6 +152,7 @@ async def test_arbitrary_bytes_give_gaps_and_end_nothing(bench, scheme):
         assert not rig.failures
 
 
+@in_virtual_time
 async def test_a_reply_in_pieces_is_put_together(drive):
     async def attend(reader, writer):
         while True:
@@ -160,6 +165,7 @@ async def test_a_reply_in_pieces_is_put_together(drive):
         assert rig.values("meter", FREQUENCY) == {50}
 
 
+@in_virtual_time
 async def test_fault_9_a_pause_lets_a_slow_unit_hear_its_request(bench):
     devices = {"meter": "deif-mic2", "slow": "abb-b23", "faults": {"slow": {"deaf_s": 0.03}}}
     async with bench("modbus-rtu", "pause_s=0.04", period_s=0.15, **devices) as rig:
@@ -170,6 +176,7 @@ async def test_fault_9_a_pause_lets_a_slow_unit_hear_its_request(bench):
         assert "no valid reply from unit 2" in await rig.gap("slow", POWER)
 
 
+@in_virtual_time
 async def test_fault_10_an_idle_connection_that_is_closed_costs_no_reading(bench):
     async with bench("modbus", meter="deif-mic2") as rig:
         for _ in range(3):
@@ -179,6 +186,7 @@ async def test_fault_10_an_idle_connection_that_is_closed_costs_no_reading(bench
         assert not rig.failures
 
 
+@in_virtual_time
 async def test_fault_10_a_close_during_a_read_does_not_cost_the_time_out(bench):
     async with bench("modbus", "timeout_s=5", meter="deif-mic2") as rig:
         rig.emulator.faults["meter"].tamper = once(lambda frame: rig.emulator.hang_up() or b"")
@@ -186,6 +194,7 @@ async def test_fault_10_a_close_during_a_read_does_not_cost_the_time_out(bench):
         assert not any(reading.note for reading in rig.readings)
 
 
+@pytest.mark.realtime
 async def test_fault_11_the_link_comes_back_after_a_reboot_or_an_unplug(bench, scheme):
     async with bench(scheme, meter="deif-mic2", a="waveshare-relay") as rig:
         rig.emulator.unplug()
@@ -223,6 +232,7 @@ async def test_a_silent_device_gets_a_write_once(bench, scheme):
         assert len(writes(rig)) == 1
 
 
+@in_virtual_time
 async def test_a_write_is_not_repeated_on_a_new_connection(bench):
     async with bench("modbus", period_s=60, dump="plain-register") as rig:
         rig.emulator.faults["dump"].tamper = once(lambda frame: rig.emulator.hang_up() or b"")
@@ -257,6 +267,7 @@ async def test_a_command_cancelled_on_the_wire_does_not_confirm_or_outlast_the_n
         assert rig.terminals.switches == [("a", False), ("a", True)]
 
 
+@in_virtual_time
 async def test_units_take_turns(bench):
     order = []
     faults = {name: {"delay_s": 0.02, "tamper": lambda f: order.append(f[0]) or f} for name in "ab"}
@@ -267,12 +278,14 @@ async def test_units_take_turns(bench):
         assert order[:8] == [1, 2] * 4
 
 
+@in_virtual_time
 async def test_a_gateway_that_reports_a_dead_unit_gives_a_gap(bench):
     faults = {"meter": {"tamper": lambda frame: frame[:4] + b"\0\3\1\x83\x0b"}}
     async with bench("modbus", faults=faults, meter="sunspec-meter") as rig:
         assert "does not answer the gateway" in rig.readings[0].note
 
 
+@in_virtual_time
 async def test_a_port_that_speaks_something_else_says_so(drive):
     async def attend(reader, writer):
         writer.write(b"HTTP/1.1 400 Bad Request\r\n\r\n" * bool(await reader.read(12)))
@@ -282,6 +295,7 @@ async def test_a_port_that_speaks_something_else_says_so(drive):
         assert "not Modbus TCP" in rig.readings[0].note
 
 
+@in_virtual_time
 async def test_a_device_with_no_connection_to_spare_is_not_hammered(drive):
     calls = []
 
@@ -290,9 +304,11 @@ async def test_a_device_with_no_connection_to_spare_is_not_hammered(drive):
 
     async with serve(attend) as at, drive(period_s=60, meter=(at, "deif-mic2")) as rig:
         assert "hung up" in rig.readings[0].note
-        assert len(calls) <= 2 + len(rig.readings)
+        await asyncio.sleep(0.5)
+        assert len(calls) == 1 + 2 * 2  # the opening, and two tries of a long and of a short read
 
 
+@pytest.mark.realtime
 async def test_a_link_that_cannot_be_opened_says_why(drive, tmp_path):
     (tmp_path / "file").touch()
     with socket.socket() as closed:
@@ -306,6 +322,7 @@ async def test_a_link_that_cannot_be_opened_says_why(drive, tmp_path):
                 assert why in str(rig.failures[0])
 
 
+@in_virtual_time
 async def test_a_serial_port_serves_one_driver(bench, drive):
     async with (
         bench("modbus-rtu", meter="deif-mic2") as rig,
@@ -315,6 +332,7 @@ async def test_a_serial_port_serves_one_driver(bench, drive):
         await assert_recovers(rig)
 
 
+@in_virtual_time
 async def test_parity_on_a_pty_works_or_is_named_as_the_cause(bench):
     async with bench("modbus-rtu", "parity=E", meter="deif-mic2") as rig:
         assert rig.values("meter", FREQUENCY) == {49.9} or "no parity" in str(rig.failures[0])

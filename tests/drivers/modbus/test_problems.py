@@ -102,6 +102,7 @@ async def test_a_silent_device_cannot_be_judged(bench, name):
             await rig.driver.problems(name)
 
 
+@in_virtual_time
 async def test_a_serial_unit_that_never_answered_gets_the_settings_to_check(bench):
     faults = {"probe": {"silent": True}}
     async with bench("modbus-rtu", "timeout_s=0.05", faults=faults, probe="xy-md02") as rig:

@@ -11,6 +11,8 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 from coldloop.devices import Quantity
 from coldloop_drivers.serial_line import SerialLine
 
+pytestmark = pytest.mark.realtime
+
 
 @pytest.fixture
 def mbpoll(program):
@@ -62,7 +64,7 @@ async def test_pysunspec2_reads_the_emulated_meters(emulate, profile, model):
 
 
 async def test_pysunspec2_sees_the_set_point_and_the_timer_that_the_driver_wrote(bench):
-    async with bench("modbus", speed=1, battery="sunspec-704") as rig:
+    async with bench("modbus", "timeout_s=5", speed=1, battery="sunspec-704") as rig:
         await rig.driver.set_power("battery", 15000)
         device = await scan(rig.addresses["battery"])
     (controls,) = device.models[704]
@@ -95,6 +97,7 @@ async def test_the_driver_reads_and_commands_libmodbus(libmodbus_server, drive, 
             at = (
                 f"modbus-rtu://{near}?baud=19200" if is_rtu else f"modbus://127.0.0.1:{port}?unit=1"
             )
+            at += "&timeout_s=5"
             places = {"meter": (at, "deif-mic2"), "dump": (at, "plain-register")}
             async with drive(plug=(f"{at}&channel=3", str(board)), **places) as rig:
                 await rig.driver.set_power("dump", -1234)

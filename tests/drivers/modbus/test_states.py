@@ -13,6 +13,7 @@ from coldloop.settings import load_config
 from coldloop.site.config import TrialConfig
 from coldloop.trial.run import run_trial
 from coldloop_drivers.modbus.profile import read_profile
+from tests.drivers.virtual_time import in_virtual_time
 
 STATES = (Quantity.COMPRESSOR, Quantity.DEFROST, Quantity.DOOR)
 THERMOMETER = """
@@ -54,7 +55,7 @@ def libmodbus(libmodbus_server):
     def serving():
         with subprocess.Popen([libmodbus_server], stdout=subprocess.PIPE) as process:
             try:
-                yield f"modbus://127.0.0.1:{int(process.stdout.readline())}?unit=1"
+                yield f"modbus://127.0.0.1:{int(process.stdout.readline())}?unit=1&timeout_s=5"
             finally:
                 process.kill()
 
@@ -62,6 +63,7 @@ def libmodbus(libmodbus_server):
 
 
 @pytest.mark.parametrize("states", [BITS, WORDS], ids=["bits", "words"])
+@pytest.mark.realtime
 def test_probe_reads_them_from_libmodbus(libmodbus, cli, profile, states):
     with libmodbus() as at:
         printed = cli("probe", at, "--profile", profile(THERMOMETER + states)).stdout
@@ -69,17 +71,19 @@ def test_probe_reads_them_from_libmodbus(libmodbus, cli, profile, states):
     assert printed.splitlines() == expected
 
 
+@pytest.mark.realtime
 def test_a_state_that_cannot_be_read_spoils_no_other_reading(libmodbus, cli, profile):
     states = "compressor = { function = 3, address = 0x101 }\ndoor = { function = 2, address = 99 }"
     with libmodbus() as at:
         result = cli(
-            "probe", at, "--profile", profile(THERMOMETER + states), "--timeout", 1, status=1
+            "probe", at, "--profile", profile(THERMOMETER + states), "--timeout", 3, status=1
         )
     assert result.stdout == "temperature_c = 4.5\n"
     assert "holds 1024, not 0 or 1" in result.stderr
     assert "no door_open" in result.stderr
 
 
+@pytest.mark.realtime
 def test_they_reach_check_and_the_record(libmodbus, cli, profile, tmp_path):
     meter = 'description = "A meter"\nroles = ["meter"]\npower = { address = 1, type = "u16" }\n'
     devices = {
@@ -116,6 +120,7 @@ def test_they_reach_check_and_the_record(libmodbus, cli, profile, tmp_path):
 
 
 @pytest.mark.parametrize("states", [BITS, WORDS], ids=["bits", "words"])
+@in_virtual_time
 async def test_the_emulator_serves_them_on_rtu(bench, profile, states):
     async with bench("modbus-rtu", thermometer=profile(THERMOMETER + states)) as rig:
         for values in [(1, 0, 1), (0, 1, 0)]:

@@ -7,9 +7,9 @@ from itertools import pairwise
 from coldloop.bench.check.finding import Finding
 from coldloop.bench.devices import Bench, until
 from coldloop.bench.links import describe
-from coldloop.control.cycles import PLAUSIBLE_W
+from coldloop.control.estimate.cycles import PLAUSIBLE_W
+from coldloop.control.estimate.thermometer import PLAUSIBLE_C
 from coldloop.control.site import METER
-from coldloop.control.thermometer import PLAUSIBLE_C
 from coldloop.devices import Device, Quantity, Role
 from coldloop.masking import mask_secrets
 from coldloop.site.config import TrialConfig
@@ -116,7 +116,7 @@ class Listener:
         is_slow = period_s / bench.clock.speed > _LONGEST_UNARMED_PERIOD_S
         if is_slow and not armed and not self._timeout_s:
             wait_s = 0.0
-        if await until(is_timely, wait_s):
+        if await bench.until(is_timely, wait_s):
             return True
         if wait_s < needed_s:
             self._finding.warnings.append(

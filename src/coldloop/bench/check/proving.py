@@ -12,15 +12,15 @@ from collections.abc import Callable, Mapping, Sequence
 from coldloop.bench.check.finding import Finding
 from coldloop.bench.check.restart_delay import NOT_SEEN_TO_STOP, RestartWatch, wait_for_restarts
 from coldloop.bench.check.staying_on import RelayWatch
-from coldloop.bench.devices import Bench, Sample, until
+from coldloop.bench.devices import Bench, Sample
 from coldloop.bench.links import describe
 from coldloop.bench.operator import Operator
 from coldloop.bench.relays import switched_with, why_open
 from coldloop.bench.state import KeptState
-from coldloop.control.cycles import RUNNING_ABOVE_W, is_running
-from coldloop.control.service_limits import service_limits
+from coldloop.control.estimate.cycles import RUNNING_ABOVE_W, is_running
+from coldloop.control.estimate.tracker import SLOWEST_REPORT_S
+from coldloop.control.safety.service_limits import service_limits
 from coldloop.control.site import FridgeSpec, still_drawing
-from coldloop.control.tracker import SLOWEST_REPORT_S
 from coldloop.devices import Quantity
 from coldloop.site.config import TrialConfig
 
@@ -80,7 +80,9 @@ async def prove_plugs(
         proving = [asyncio.create_task(proof.run(turn, wait_s)) for proof in proofs]
         restoring = asyncio.gather(*map(restore, proofs, proving))
         try:
-            await until(lambda: is_stopped() or all(task.done() for task in proving), math.inf)
+            await bench.until(
+                lambda: is_stopped() or all(task.done() for task in proving), math.inf
+            )
         finally:
             for task in proving:
                 task.cancel()
@@ -133,7 +135,7 @@ class _Proof:
         """Give the fridge its power. Return why that failed, or None."""
         bench, plug, guard = self._bench, self.spec.plug, self._guard
         if self._was_opened_by_another:  # an ON now could cut the other plug's lease short
-            await until(all_proofs_ended.is_set, bench.real_s(guard.lease_s))
+            await bench.until(all_proofs_ended.is_set, bench.real_s(guard.lease_s))
         timeout_s = max(_SHORTEST_RESTORE_S, bench.real_s(guard.command_timeout_s))
         failure = await bench.restore(plug, timeout_s)
         while failure and not all_proofs_ended.is_set():
@@ -164,7 +166,7 @@ class _Proof:
         # one, and its power must fall before the next OFF is sent.
         has_separate_meter = self.spec.power_meter != self.spec.plug
         while not self.was_switched:
-            await until(lambda: self._is_time(give_up_s), math.inf)
+            await self._bench.until(lambda: self._is_time(give_up_s), math.inf)
             async with turn:
                 await self._clock.sleep(self._guard.restart_gap_s)
                 if has_separate_meter:
@@ -174,7 +176,9 @@ class _Proof:
                 if not await self._switch_off():
                     return
                 if has_separate_meter and self._drew_power:
-                    await until(self._cut_has_shown, self._guard.lease_s / self._clock.speed)
+                    await self._bench.until(
+                        self._cut_has_shown, self._guard.lease_s / self._clock.speed
+                    )
         if await self._wait_for_timer():
             self._judge_cut()
         if not self._finding.problems:
@@ -237,7 +241,9 @@ class _Proof:
 
     async def _next_power(self) -> None:
         count = len(self._power)
-        await until(lambda: len(self._power) > count, self._bench.real_s(self._guard.power_stale_s))
+        await self._bench.until(
+            lambda: len(self._power) > count, self._bench.real_s(self._guard.power_stale_s)
+        )
 
     # Switching
 
@@ -281,7 +287,7 @@ class _Proof:
             return [sample for sample in self._relay[self._relays_before :] if sample.value]
 
         left_s = self._confirmed_s + allowed_s - self._clock.now()
-        await until(lambda: closings() or bench.trip(plug), bench.real_s(left_s))
+        await bench.until(lambda: closings() or bench.trip(plug), bench.real_s(left_s))
         if not closings():
             if trip := bench.trip(plug):
                 self.fail(f"its fridge has no power: {trip}")
@@ -298,7 +304,6 @@ class _Proof:
                 remedy = f"{other} was switched just then, so look for an interlock of the two"
             self.fail(f"its relay came back after {off_s:.0f} s of {guard.lease_s:.0f}; {remedy}")
             return False
-        bench.switchings.append((closed_s, plug))
         return True
 
     def _returned_s(self) -> float:
