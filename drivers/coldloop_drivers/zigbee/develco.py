@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from coldloop.errors import DeviceError
+from coldloop_drivers.trip import Trip
 from coldloop_drivers.zigbee import zcl
 from coldloop_drivers.zigbee.backlog import CongestionError, NoAnswerError
 from coldloop_drivers.zigbee.ids import DEVELCO, SAFE_MINUTES, SAFE_STATE, OnOff
 from coldloop_drivers.zigbee.node import Node
 from coldloop_drivers.zigbee.switching import RelayState, Switcher, read_until
-from coldloop_drivers.zigbee.trips import Trip
 
 MAX_MINUTES = 254
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from coldloop.devices import Clock, Device, Quantity, Role
 from coldloop.errors import DeviceError
+from coldloop_drivers.trip import Trip
 from coldloop_drivers.zigbee import auto_off, power_on, trips, zcl
 from coldloop_drivers.zigbee.backlog import optional
 from coldloop_drivers.zigbee.develco import DevelcoSwitcher
@@ -45,7 +46,7 @@ class Plug(Node):
         trip_file: Path | None = None,
     ) -> None:
         super().__init__(entry, ieee, profile, clock, publish)
-        self._trip = trips.Trip(clock, trip_file)
+        self._trip = Trip(clock, trip_file)
         self.switcher = _SWITCHERS[profile.timer](self, self._trip)
         self._meter: PowerMeter | None = None
         self._relay_on = True

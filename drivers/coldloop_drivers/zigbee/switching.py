@@ -22,12 +22,12 @@ from collections.abc import Awaitable, Callable
 from typing import NamedTuple, NoReturn, TypeVar
 
 from coldloop.errors import DeviceError
+from coldloop_drivers.trip import Trip
 from coldloop_drivers.zigbee import zcl
 from coldloop_drivers.zigbee.backlog import NoAnswerError
 from coldloop_drivers.zigbee.ids import RELAY, TIME_LEFT, Attribute, Cluster, OnOff
 from coldloop_drivers.zigbee.in_flight import InFlight
 from coldloop_drivers.zigbee.node import Node
-from coldloop_drivers.zigbee.trips import Trip
 
 SHOW_PAUSES_S = (0.1, 0.2, 0.4, 0.8)
 """Between reads, while a plug that has accepted a command still shows its old state."""
@@ -66,6 +66,7 @@ class Switcher:
         self._plug = plug
         self._trip = trip
         self._may_close_trip = False
+        """Set from a call to `switch_on` until its first On is sent."""
         self._lock = asyncio.Lock()
         self._in_flight = InFlight()
         """The frames that would take the power away if they arrived after an ON."""

@@ -4,12 +4,12 @@ import contextlib
 import struct
 
 from coldloop.errors import DeviceError
+from coldloop_drivers.trip import Trip
 from coldloop_drivers.zigbee import zcl
 from coldloop_drivers.zigbee.backlog import NoAnswerError, optional
 from coldloop_drivers.zigbee.ids import TIME_LEFT, TUYA_FAULT, Cluster, General, OnOff
 from coldloop_drivers.zigbee.node import Node
 from coldloop_drivers.zigbee.switching import RefusalError, RelayState, Switcher, read_until
-from coldloop_drivers.zigbee.trips import Trip
 
 MAX_COUNTDOWN_S = 43200
 RENEWAL_MARGIN_S = 20
