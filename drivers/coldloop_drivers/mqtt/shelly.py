@@ -95,13 +95,13 @@ class Shelly(MqttDevice):
             raise TimerError(f"{self.name}: a timer will switch it off again; turn auto_off off")
 
     async def switch_off(self, lease_s: float) -> None:
-        timer_s = self._timer_for(lease_s)
+        timer_s, is_renewal = self._timer_for(lease_s), self._relay_on is False
         with self._undone_by(self._call("Switch.Set", on=True)):
             if timer_s is None:
                 await self._set(on=False)
             elif "timer_duration" not in await self._set(on=False, toggle_after=int(timer_s)):
                 raise TimerError(f"{self.name}: it did not start its timer")
-            if self._trip.cause:  # it had tripped unseen, and the timer would close it
+            if self._trip.cause and not is_renewal:  # it had tripped, and the timer would close it
                 await self._set(on=False)
                 self._refuse_if_tripped()
 

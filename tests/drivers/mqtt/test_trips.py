@@ -160,6 +160,15 @@ async def test_an_off_that_finds_a_shelly_tripped_leaves_no_timer(bench):
     assert not lab.terminals.is_on("it")
 
 
+async def test_an_error_that_a_shelly_shows_during_a_shed_leaves_it_its_timer(bench):
+    lab = await bench("shelly")
+    await lab.driver.switch_off("it", 180)
+    lab.node.reports, lab.node.trip = False, "undervoltage"
+    await lab.driver.switch_off("it", 180)
+    assert latest(lab.readings) == (0, "tripped: undervoltage")
+    assert lab.node.time_left_s > 0
+
+
 @pytest.mark.parametrize(
     ("profile", "settings", "after_s"),
     [
