@@ -186,8 +186,9 @@ class HelicsGrid(Grid):
     def _check_subscribers(self) -> None:
         """A partner with a typo in its subscription reads zero, and HELICS does not complain."""
         helics = self._helics
-        if error := self._logged_error():
-            raise ColdloopError(f"HELICS, on port {self.settings.port}: {error}")
+        if helics.helicsFederateGetState(self._federate) != helics.HELICS_STATE_EXECUTION:
+            reason = self._logged_error() or "the federation ended as it began"
+            raise ColdloopError(f"HELICS, on port {self.settings.port}: {reason}")
         for key, publication in zip(self._power_keys, self._publications, strict=True):
             option = helics.HELICS_HANDLE_OPTION_CONNECTIONS
             if not helics.helicsPublicationGetOption(publication, option):
