@@ -45,8 +45,8 @@ class Processes(ThreadPoolExecutor):
         except BrokenExecutor:
             process = None
             raise ColdloopError(
-                "its process died: it was killed, ran out of memory, or was started by a script "
-                'that lacks `if __name__ == "__main__":`'
+                "a run ended because its process died: it was killed, ran out of memory, or was "
+                'started by a script that lacks `if __name__ == "__main__":`'
             ) from None
         finally:
             self._idle.put(process)

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 MAIN = """
 import helper
 from coldloop.fleet.compiled import compiled
@@ -12,6 +14,7 @@ print(compiled(answer)(), sum(compiled(answer).stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 def test_machine_code_is_kept_until_any_file_that_it_uses_changes(tmp_path):
     (tmp_path / "main.py").write_text(MAIN)
     printed = []

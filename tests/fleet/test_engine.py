@@ -77,6 +77,7 @@ def test_stepping_in_pieces_equals_stepping_at_once():
     np.testing.assert_array_equal(sums, shard().sums)
 
 
+@pytest.mark.slow
 def test_the_kernel_agrees_statistically_with_the_plain_step():
     reference = reference_pattern(np.arange(7000, 9000, 10.0))
     rng, running_count, starts, devices = np.random.default_rng(0), np.zeros(len(reference)), 0, 600
@@ -128,6 +129,7 @@ def test_the_dice_are_uniform_and_uncorrelated_between_devices_steps_and_uses():
     assert rare.var() / rare.mean() == pytest.approx(0.99, abs=0.12)
 
 
+@pytest.mark.slow
 def test_single_precision_does_not_drift_over_ten_days():
     temperatures_c = []
     for precision in ("single", "double"):

@@ -131,6 +131,7 @@ def test_an_argument_in_the_wrong_place_is_named(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_a_controller_from_a_cell_follows_each_edit():
     notebook = run_cell(CELL)
     assert duty(notebook["Mine"]) == 1
@@ -144,11 +145,13 @@ def test_a_controller_from_a_cell_follows_each_edit():
     assert response["duty"].tolist() == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_a_controller_from_a_cell_reaches_another_process():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert duty(run_cell(CELL)["Mine"], {"devices": BATCH + 1}, executor=pool) == 1
 
 
+@pytest.mark.slow
 def test_a_controller_from_a_file_follows_an_edit_of_its_neighbour(cli, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "neighbour_of_mine.py").write_text("RUNS = True")

@@ -66,6 +66,7 @@ def test_each_area_has_its_own_step_and_any_controller_closes_the_loop():
     assert summary["nadir_hz"] == pytest.approx(49.84, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_delay_map_finds_the_limit():
     table = delay_map("ziras", SHORT, inertias_s=[3], ramps_s=[0])
     assert table["stable_s"].tolist() == [0.5]

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -17,6 +19,11 @@ def tracking_w(changes):
     return simulate("tindemans", changes).summary["tracking_std_w"]
 
 
+@cache
+def tracking_with_model_w(model):
+    return tracking_w({"devices": 50_000, "controller.tindemans.model": model})
+
+
 def test_the_pattern_is_the_authors_signal(shared):
     time_s, expected = np.loadtxt(
         shared / "reference/tindemans-signal.csv", delimiter=",", skiprows=1
@@ -33,10 +40,7 @@ def test_tindemans_tracks_within_the_thermostats_limits():
 
 @pytest.mark.parametrize("model", ["common", "random"])
 def test_a_wrong_model_costs_a_little(model):
-    known, wrong = (
-        tracking_w({"devices": 50_000, "controller.tindemans.model": m}) for m in ("known", model)
-    )
-    assert known < wrong < 0.5
+    assert tracking_with_model_w("known") < tracking_with_model_w(model) < 0.5
 
 
 def test_dropped_steps_delay_a_jump_and_no_more():
@@ -68,6 +72,7 @@ def test_identical_fridges_repeat_their_error_each_cycle():
     assert correlation.loc[2000:].max() > 0.8
 
 
+@pytest.mark.slow
 def test_the_biased_day_ranks_the_controllers(shared):
     path = str(shared / "data/frequency/ce_20260409_biased_low.csv")
     names = ["vrettos-calibrated", "vrettos", "simple-1", "simple-2"]

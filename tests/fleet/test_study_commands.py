@@ -33,6 +33,7 @@ def series_of(result):
     return pd.read_csv(Path(result.json["report"]).with_name("series.csv"), index_col="time_s")
 
 
+@pytest.mark.slow
 def test_a_saved_study_runs_again_to_the_same_figures(cli):
     first = cli("simulate", "vrettos", *SMALL, "--hours", 0.2, "--seed", 4, "--json").json
     report = Path(first["report"])

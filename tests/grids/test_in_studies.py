@@ -64,6 +64,7 @@ def test_the_named_two_area_grid_is_that_of_the_ziras_study():
     assert named["grid_export_w"].to_numpy() == pytest.approx(plain["export_w"], abs=1e4)
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_file_and_its_report_and_saved_study_hold(cli, tmp_path):
     (tmp_path / "mine.py").write_text("from tests.grids.support import Stiff\n")
     flags = ["--grid", "mine.py:Stiff", "--json"]

@@ -1,5 +1,21 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
+
+from coldloop.sweeps import run, workers
+
+
+@pytest.fixture(scope="session")
+def worker():
+    with workers.local(1) as pool:
+        yield pool
+
+
+@pytest.fixture
+def in_the_shared_process(worker, monkeypatch):
+    """Sweeps run in one real worker process, which imports the engine once for all tests."""
+    monkeypatch.setattr(run, "local", lambda count: nullcontext(worker))
 
 
 @pytest.fixture

@@ -96,6 +96,7 @@ def figures(summary):
     return {key: value for key, value in summary.items() if key != "simulation_s"}
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_results_though_a_worker_is_killed(
     cluster, write_log, small_trial, tmp_path, monkeypatch
 ):
@@ -131,6 +132,7 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(
         sweep("tindemans", {"devices": 1}, scheduler=address)
 
 
+@pytest.mark.slow
 def test_a_sweep_waits_for_workers_but_not_for_a_dead_scheduler(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(workers, "CONNECT_S", 15)
     command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host=127.0.0.1"]
@@ -171,6 +173,7 @@ def test_the_extra_is_named_if_dask_is_missing(cli, monkeypatch):
     assert "coldloop[cluster]" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_case_file_of_tops_travels(elsewhere, own_folder, small_trial):
     (own_folder / "mine.json").write_text(json.dumps(k2a.load()))
     grid = {"name": "tops", "tops": {"case": "mine.json"}, "event": {"at_s": 1, "load_w": 1e8}}
@@ -206,6 +209,7 @@ class Mine(Grid):
 
 
 @pytest.mark.parametrize("by_path", [False, True])
+@pytest.mark.slow
 def test_a_grid_from_a_module_travels_with_its_files_and_its_latest_helpers(
     elsewhere, own_folder, by_path
 ):
@@ -250,6 +254,7 @@ class Mine(Policy):
     ],
     ids=["travels", "missing"],
 )
+@pytest.mark.slow
 def test_a_policys_helper_travels_or_is_named(elsewhere, own_folder, small_trial, helper, error):
     (own_folder / "my_policy.py").write_text(POLICY)
     (own_folder / "my_helper.py").write_text(helper)
@@ -271,6 +276,7 @@ class Off(Controller):
 """
 
 
+@pytest.mark.slow
 def test_a_controllers_helper_travels_with_each_shard(elsewhere, own_folder):
     (own_folder / "my_controller.py").write_text(CONTROLLER)
     (own_folder / "my_law.py").write_text("def never(block, i, order, bits): return False")

@@ -57,7 +57,9 @@ def test_a_sweep_and_its_base_may_be_dicts(config, overrides):
     assert [(case.config.devices, case.config.hours) for case in cases] == [(10, 0.1), (20, 0.1)]
 
 
-def test_a_kept_case_is_used_only_while_its_class_is_unchanged(small_trial, tmp_path):
+def test_a_kept_case_is_used_only_while_its_class_is_unchanged(
+    small_trial, tmp_path, in_the_shared_process
+):
     def swept(text):
         policy = from_cell(text, "Idle")
         table = coldloop.sweep("syslab", small_trial, policy=policy, out=tmp_path, workers=1)
@@ -68,7 +70,8 @@ def test_a_kept_case_is_used_only_while_its_class_is_unchanged(small_trial, tmp_
     assert swept(POLICY.replace("pass", "raise ValueError('edited')"))["status"] == "failed"
 
 
-def test_a_controller_from_a_file_reaches_the_workers(cli, tmp_path):
+@pytest.mark.slow
+def test_a_controller_from_a_file_reaches_the_workers(cli, tmp_path, in_the_shared_process):
     (tmp_path / "off.py").write_text(CONTROLLER)
     words = ["sweep", "tindemans", "--set", "devices=50", "--set", "hours=0.5", "--workers", 1]
     words += ["--controller", "off.py:Off", "--controller", "thermostat", "--json"]

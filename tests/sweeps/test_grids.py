@@ -21,7 +21,9 @@ class FromAFile(Grid):
             return [(self.start_w[0] - load_w[0]) / json.load(file)]
 
 
-def test_a_users_grid_reaches_the_workers_and_its_file_decides_what_is_kept(tmp_path):
+def test_a_users_grid_reaches_the_workers_and_its_file_decides_what_is_kept(
+    tmp_path, in_the_shared_process
+):
     file = tmp_path / "stiffness.json"
     grid = {"name": FromAFile, "FromAFile": {"file": str(file)}, "event": {"load_w": 1e6}}
     config = {"base": "vrettos", "set": {"devices": 100, "hours": 0.01, "grid": grid}}

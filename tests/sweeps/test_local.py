@@ -18,6 +18,8 @@ import coldloop
 from coldloop.fleet.simulation import simulate, simulate_each
 from coldloop.sweeps import outcome, run, workers
 from coldloop.sweeps.run import sweep
+from coldloop.trial.series import run_trials
+from tests.trial.support import config
 
 
 @pytest.fixture
@@ -29,6 +31,7 @@ def on_a_thread(monkeypatch):
         yield
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes(write, tmp_path, on_a_thread):
     path = write("devices = [10, 20, 1_000_000_000]", fixed="hours = 0.2")
     command = [sys.executable, "-m", "coldloop", "sweep", path, "--workers", "1", "--out", tmp_path]
@@ -65,6 +68,15 @@ def test_a_process_that_dies_fails_only_its_own_task():
         with pytest.raises(coldloop.ColdloopError, match="its process died"):
             fatal.result()
         assert len({before.result(), after.result(), os.getpid()}) == 3
+
+
+@pytest.mark.slow
+def test_a_series_of_trials_is_the_same_in_processes(small_trial, tmp_path):
+    first = config("syslab", small_trial)
+    here, there = (run_trials(first, tmp_path, "mine", 4, workers=count) for count in (1, 2))
+    assert len({trial.nadir_hz for trial in here}) == 4
+    for ours, theirs in zip(here, there, strict=True):
+        assert theirs.frame("readings").equals(ours.frame("readings"))
 
 
 def test_a_failed_case_loses_no_other_and_is_tried_again(write, cli, monkeypatch, on_a_thread):
@@ -110,7 +122,9 @@ def test_a_policy_with_unset_values_can_be_swept(small_trial, tmp_path, on_a_thr
     assert list(table["status"]) == ["done"]
 
 
-def test_a_trial_that_never_restores_is_told_from_one_with_nothing_to_restore(cli, small_trial):
+def test_a_trial_that_never_restores_is_told_from_one_with_nothing_to_restore(
+    cli, small_trial, on_a_thread
+):
     flags = [f"--set={key}={value}" for key, value in small_trial.items()]
     varied = "--set=vary.script.disturb_w=[0, 1000]"
     done = cli("sweep", "syslab", *flags, varied, "--policy", "none", "--workers", 1)

@@ -22,6 +22,7 @@ SMALL = {
 FLAGS = [f"--set={key}={value}" for key, value in SMALL.items()]
 
 
+@pytest.mark.slow
 def test_a_policy_is_set_beside_both_baselines_over_one_window(cli):
     found = cli("compare", "syslab", *FLAGS, "--trials", 2, "--json").json
     own, none, shed_all = found["policies"]
