@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from coldloop.plant.realistic.cabinets import CABINETS
+from coldloop.plant.cabinets import CABINETS
+from coldloop.plant.kinds import FridgeKind
 from coldloop.plant.realistic.fridge import RealisticFridge
-from coldloop.plant.realistic.kinds import FridgeKind
 from coldloop.plant.realistic.network import PROBE, HeatNetwork, Transient
 from coldloop.plant.settings import FleetSettings
 from coldloop.plant.thermal import approach, relax

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, field
 
-from coldloop.control.estimate.swing import Swing
-
 
 @dataclass(frozen=True)
 class Removal:
@@ -22,9 +20,10 @@ def nothing(*_, **__):
     return None
 
 
-def swing_as_read(samples, start_s, *_, **__):
+def swing_as_read(times_s, temperatures_c, start_s, *_):
+    samples = zip(times_s, temperatures_c, strict=True)
     read_c = [value_c for at_s, value_c in samples if at_s >= start_s]
-    return Swing(min(read_c), max(read_c), 0.0) if len(set(read_c)) > 1 else None
+    return (min(read_c), max(read_c), 0.0) if len(set(read_c)) > 1 else None
 
 
 def take_cooling_on_trust(watch, *_):
@@ -66,7 +65,7 @@ PROTECTIONS = {
     ),
     "seen-to-cool": Removal(
         ("power-up-defrost",),
-        patches={"estimate.cooling.CoolingWatch.add_temperature": take_cooling_on_trust},
+        patches={"estimate.tracker.follow_cooling": take_cooling_on_trust},
     ),
     "doubts": Removal(
         ("modulating", "swapped", "two-compressors"), patches=NO_DOUBTS, backup="blind-caps"

@@ -8,6 +8,7 @@ from coldloop.control.policies.decentralised import Decentralised, Decentralised
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Quantity, Reading
+from coldloop.devices.columns import Readings, Sources
 from tests.control.support import ROBUST
 
 
@@ -16,6 +17,7 @@ def test_a_compressor_that_runs_and_does_not_cool_is_judged_by_its_thermometer(r
     spec = FridgeSpec("fridge", "plug", "plug", "thermometer", limit_c=7.0)
     setup = Setup(50, [spec], {"fridge": Learnt(3600, 1100, [3.0], [6.0])})
     controller, switches = TrialController(setup, GuardSettings(), Greedy(None, 0), ROBUST), []
+    sources = Sources()
     for time_s in range(0, 1500, 2):
         readings = [Reading(time_s, "meter", Quantity.FREQUENCY, 49.5 + np.sin(time_s) / 100)]
         if time_s % 10 == 0:
@@ -23,7 +25,7 @@ def test_a_compressor_that_runs_and_does_not_cool_is_judged_by_its_thermometer(r
         if time_s % 120 == 0:
             value_c = read_c + time_s % 240 / 12_000
             readings.append(Reading(time_s, "thermometer", Quantity.TEMPERATURE, value_c))
-        switches += controller.step(time_s, Phase.CONTROL, readings).switches
+        switches += controller.step(time_s, Phase.CONTROL, Readings.of(readings, sources)).switches
     assert bool(switches) == is_shed
 
 
@@ -44,10 +46,13 @@ def test_a_law_is_told_that_a_fridge_runs_by_its_own_threshold():
     learnt = {spec.name: Learnt(3600, 1100, [3.0], [6.0]) for spec in specs}
     policy = Watching(DecentralisedSettings(), 0)
     controller = TrialController(Setup(50, specs, learnt), GuardSettings(), policy, ROBUST)
+    sources = Sources()
     for time_s in range(0, 400, 10):
         readings = [Reading(time_s, "meter", Quantity.FREQUENCY, 50 + np.sin(time_s) / 100)]
         for spec in specs:
             readings.append(Reading(time_s, spec.plug, Quantity.POWER, 130 if time_s < 200 else 45))
             readings.append(Reading(time_s, spec.thermometer, Quantity.TEMPERATURE, 4.5))
-        controller.step(time_s, Phase.CONTROL if time_s > 300 else Phase.OBSERVE, readings)
+        controller.step(
+            time_s, Phase.CONTROL if time_s > 300 else Phase.OBSERVE, Readings.of(readings, sources)
+        )
     assert policy.running == [True, False]

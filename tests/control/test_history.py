@@ -1,8 +1,6 @@
 """What the guard learns of one fridge, against closed forms."""
 
 import math
-import pickle
-import random
 
 import numpy as np
 import pytest
@@ -42,14 +40,17 @@ def readings(lag_s, step_c, cycles=6):
 def test_the_airs_swing_is_recovered_from_a_slow_and_coarse_thermometer(lag_s, step_c):
     start_s = 5 * (ON_S + OFF_S)
     times_s = (start_s, start_s + OFF_S, start_s + OFF_S + ON_S)
-    swing = fit_swing(readings(lag_s, step_c), *times_s, began_running=False)
-    assert (swing.lower_c, swing.upper_c) == pytest.approx((3, 6), abs=0.1 + step_c / 2)
-    assert swing.lag_s == pytest.approx(lag_s, rel=0.1, abs=20)
+    samples = zip(*readings(lag_s, step_c), strict=True)
+    lower_c, upper_c, fitted_lag_s = fit_swing(*samples, *times_s, began_running=False)
+    assert (lower_c, upper_c) == pytest.approx((3, 6), abs=0.1 + step_c / 2)
+    assert fitted_lag_s == pytest.approx(lag_s, rel=0.1, abs=20)
 
 
 def test_a_thermometer_that_warms_while_the_compressor_runs_has_no_swing():
     samples = [(time_s, 9 - value_c) for time_s, value_c in readings(30, 0.1)]
-    assert fit_swing(samples, 0, OFF_S, OFF_S + ON_S, began_running=False) is None
+    assert (
+        fit_swing(*zip(*samples, strict=True), 0, OFF_S, OFF_S + ON_S, began_running=False) is None
+    )
 
 
 def tracked(*stretches):
@@ -179,31 +180,6 @@ def test_a_limit_stays_near_the_thermostat_unless_it_is_the_fridges_own(
     limits = service_limits(spec, upper_c, GuardSettings(**shared))
     assert (limits.limit_c, bool(limits.warning)) == (limit_c, warns)
     assert not limits.floor_c > upper_c + 3
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_the_quick_way_for_steady_readings_changes_nothing(seed):
-    rng = random.Random(seed)
-    plain, quick = Tracker(SPEC, ROBUST), Tracker(SPEC, ROBUST)
-    time_s, level_w, taken = 0.0, 1.0, 0
-    for _ in range(4000):
-        time_s += rng.choices([10, 70, 400], [300, 3, 1])[0]
-        if rng.random() < 0.02:
-            level_w = rng.choice([1, 1, 90, 90, 90, 15, 220, 9000])
-        if rng.random() < 0.004:
-            on = rng.random() < 0.7
-            plain.add_relay(time_s, on)
-            quick.add_relay(time_s, on)
-        power_w = level_w + rng.gauss(0, 1)
-        has_changed = plain.add_power(time_s, power_w)
-        if quick.cycles.add_if_steady(time_s, power_w):
-            taken += 1
-            assert not has_changed
-        else:
-            quick.add_power(time_s, power_w)
-        assert pickle.dumps(quick.cycles) == pickle.dumps(plain.cycles)
-    assert quick.learnt() == plain.learnt()
-    assert taken > 500
 
 
 @pytest.mark.parametrize(("shed_s", "waits_s", "delay_s"), [(300, 400, 400), (20, 0, 0)])

@@ -85,7 +85,7 @@ def test_a_frozen_thermometer_does_not_hide_a_shed_from_the_next():
     frozen_c = fridge.tracker.history.thermometer.temperature_c
     fridge.tracker.add_temperature = lambda time_s, _: add(time_s, frozen_c)
     true_c = fridge.go(1100, powered=False).temperature_c
-    assert fridge.go(100).model.start_c > true_c - 0.2 > frozen_c + 0.5
+    assert fridge.go(100).model.period.start_c > true_c - 0.2 > frozen_c + 0.5
 
 
 def test_a_rest_in_which_the_thermometer_froze_teaches_nothing():

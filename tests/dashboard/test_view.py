@@ -6,7 +6,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from coldloop.bench.operator import Operator
-from coldloop.control.safety.guard import Ruling, Verdict
+from coldloop.control.safety.rulings import Ruling, Verdict
 from coldloop.control.snapshot import Action
 from coldloop.dashboard import board as board_module
 from coldloop.dashboard.board import HISTORY_S, Board

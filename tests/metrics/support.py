@@ -4,6 +4,8 @@ from dataclasses import asdict
 
 from coldloop.control.controller import Setup
 from coldloop.control.site import FridgeSpec
+from coldloop.devices import Reading
+from coldloop.devices.columns import Readings, Sources
 from coldloop.records.recorder import Recorder
 from coldloop.records.trial import RecordedTrial
 
@@ -33,6 +35,9 @@ def write_record(run_dir, meta=None, script=None, guard=None, **tables):
     for key, value in (usual | (meta or {})).items():
         recorder.set_meta(key, value)
     for table, rows in ({"events": [(CONTROL_S, "phase", "control")]} | tables).items():
+        if table == "readings":
+            recorder.add_readings(Readings.of(list(map(Reading._make, rows)), Sources()))
+            continue
         for row in rows:
             recorder.add(table, row)
     recorder.close()

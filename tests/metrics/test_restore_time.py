@@ -6,6 +6,7 @@ from coldloop.bench.operator import Operator
 from coldloop.cli.results import print_trials
 from coldloop.dashboard.live import LivePage
 from coldloop.metrics.trial import measure, why_no_restore_time
+from coldloop.reports.trial.report import write_trial_report
 from tests.metrics.support import readings, write_record
 
 RESTORED = {99: 49.0, 101: 49.1, 130: 50.0, 140: 50.1}
@@ -66,7 +67,7 @@ def test_every_view_says_why_there_is_no_restore_time(tmp_path, capsys, frequenc
     for text in (
         capsys.readouterr().out,
         result._repr_html_(),
-        result.report().read_text(encoding="utf-8"),
+        write_trial_report(result.run_dir).read_text(encoding="utf-8"),
         page.describe()["ending"]["text"],
     ):
         text = text.replace(tmp_path.name, "")

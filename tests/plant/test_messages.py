@@ -27,7 +27,7 @@ def heard(site, until_s, every_s=20):
     messages, readings = Messages(devices, site.lab, faults, 0.0), []
     for time_s in range(every_s, until_s + 1, every_s):
         messages.measure(time_s)
-        arrived = messages.take(time_s)
+        arrived = [one for part in messages.take(time_s) for one in part.by_time()]
         assert all(time_s - every_s < reading.time_s <= time_s for reading in arrived)
         readings += arrived
     return readings

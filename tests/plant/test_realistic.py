@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from coldloop.errors import InputError
-from coldloop.plant.realistic.cabinets import CABINETS
+from coldloop.plant.cabinets import CABINETS
 from coldloop.plant.realistic.events import Happening
 from coldloop.plant.realistic.fleet import draw_kinds
 from coldloop.plant.realistic.fridge import RealisticFridge
-from coldloop.plant.realistic.kinds import FridgeKind
+from coldloop.plant.kinds import FridgeKind
 from coldloop.plant.realistic.network import AIR, PROBE, THERMOMETER, HeatNetwork, Transient
 from coldloop.plant.settings import FleetSettings
 from coldloop.settings import check

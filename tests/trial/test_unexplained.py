@@ -2,6 +2,7 @@
 
 from coldloop.bench.operator import Operator
 from coldloop.cli.live import status_line
+from coldloop.reports.trial.report import write_trial_report
 from coldloop.reports.trial.summary import caveats
 from coldloop.trial.run import run_trial
 from tests.trial.support import SMALL, config
@@ -18,5 +19,5 @@ def test_the_wait_the_status_line_the_summary_and_the_report_say_it(tmp_path, mo
     assert any(names[0] in text and WHY in text for text in waits)
     assert f"{len(names)} unexplained" in status_line(cycles[-1])
     assert any(WHY in text for text in caveats(result))
-    page = result.report().read_text(encoding="utf-8")
+    page = write_trial_report(result.run_dir).read_text(encoding="utf-8")
     assert f"{', '.join(names)}: it &lt;b&gt;never" in page

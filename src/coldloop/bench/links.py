@@ -67,6 +67,10 @@ class Links:
         if problems:
             raise InputError("\n".join(problems))
 
+    @property
+    def drivers(self) -> list[Driver]:
+        return list(self._drivers.values())
+
     def failure_of(self, name: str) -> str | None:
         """Why this device's link is down, if it is."""
         return self.failures.get(self._link_of.get(name, ""))

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from coldloop.control.controller import Phase
 from coldloop.control.safety.alarms import Alarm
-from coldloop.control.safety.guard import Ruling
+from coldloop.control.safety.rulings import Ruling
 from coldloop.control.snapshot import Snapshot
-from coldloop.devices import Device, Quantity, Reading
+from coldloop.devices import Device, Quantity
+from coldloop.devices.columns import Readings
 
 
 class Status(NamedTuple):
@@ -23,7 +24,7 @@ class Status(NamedTuple):
     """What the script waits for, if it is more than time, and the cause if one is known."""
     snapshot: Snapshot
     rulings: Sequence[Ruling]
-    readings: Sequence[Reading]
+    readings: Readings
     """Those that came since the cycle before."""
     events: Sequence[tuple[str, str]]
     """Kind and detail, as recorded since the cycle before."""
@@ -40,7 +41,7 @@ class Status(NamedTuple):
 
     def reading(self, device: str, quantity: Quantity) -> float | None:
         """The newest value among this cycle's readings."""
-        for reading in reversed(self.readings):
+        for reading in reversed(list(self.readings)):
             if reading.device == device and reading.quantity == quantity:
                 return reading.value
         return None

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 
+import coldloop
 from coldloop.cli.output import command_line, print_table, say, warn
 from coldloop.metrics.trial import TrialResult, alarm_sentences, why_no_restore_time
 from coldloop.reports.cells import shown
@@ -33,7 +34,7 @@ def print_trials(results: Sequence[TrialResult], quiet: bool, report: bool = Tru
     if not report:
         tell(f"For a report: {command_line('report', results[0].run_dir)}")
         return
-    tell(f"Report: {results[0].report().resolve()}")
+    tell(f"Report: {coldloop.report(results[0].run_dir).resolve()}")
     if len(results) > 1:
         tell(f"For another trial's: {command_line('report', results[-1].run_dir)}")
 

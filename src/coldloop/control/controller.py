@@ -1,22 +1,23 @@
 """One control cycle: readings in, decisions and commands out. A replay runs this same code."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
 from coldloop.control.estimate.learnt import Learnt
-from coldloop.control.estimate.tracker import MakeModel, sources_of
+from coldloop.control.estimate.tracker import MakeModel
 from coldloop.control.observer import Observer
 from coldloop.control.policy import Policy
-from coldloop.control.safety.guard import Guard, Ruling
+from coldloop.control.safety.guard import Guard
 from coldloop.control.safety.leases import Switch
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.safety.meter import FrequencyWatch
+from coldloop.control.safety.rulings import Ruling
 from coldloop.control.site import METER, SIGNAL, FridgeSpec
 from coldloop.control.snapshot import Snapshot
 from coldloop.devices import Quantity, Reading
+from coldloop.devices.columns import BySource, Readings
 from coldloop.text import some_of
 
 
@@ -64,10 +65,8 @@ class TrialController:
         self._limits = limits
         self._told: set[tuple[int, str]] = set()
         self._index = {spec.name: fridge for fridge, spec in enumerate(specs)}
-        self._sources = {source for spec in specs for source in sources_of(spec)}
-        self._fridge_of = {
-            device: fridge for fridge, spec in enumerate(specs) for device, _ in sources_of(spec)
-        }
+        self._fridge_of_plug = {spec.plug: fridge for fridge, spec in enumerate(specs)}
+        self._is_for_control = BySource(_is_for_control, bool)
         for name in setup.left_off:
             self.guard.adopt_left_off(self._index[name])
 
@@ -94,25 +93,30 @@ class TrialController:
         self.observer.warnings.clear()
         return [f"{some_of(names)}: {warning}" for warning, names in names_by_warning.items()]
 
-    def step(self, time_s: float, phase: Phase, readings: Iterable[Reading]) -> Cycle:
-        self._take_all(readings)
+    def step(self, time_s: float, phase: Phase, readings: Readings) -> Cycle:
+        self._take(readings)
         fridges = self.observer.view(time_s)
         active, stopping = phase is Phase.CONTROL, phase is Phase.STOP
         barred = self.meter.problem(time_s) if active else f"the trial is in its {phase} phase"
-        standing = self.guard.review(time_s, fridges, self.observer.is_untried, barred, stopping)
+        standing = self.guard.review(time_s, fridges, self.observer.cautions, barred, stopping)
         request = self._request
         fresh = request is not None and time_s - request.time_s <= self._limits.request_stale_s
         snapshot = Snapshot(
-            time_s,
-            active,
-            self.setup.nominal_hz,
-            self.meter.frequency_hz(time_s),
-            request.value if request and fresh else None,
-            fridges,
-            *standing,
-            self._limits.min_on_s,
-            self._limits.min_off_s,
-            self.setup.until_restored,
+            time_s=time_s,
+            active=active,
+            nominal_hz=self.setup.nominal_hz,
+            frequency_hz=self.meter.frequency_hz(time_s),
+            request_w=request.value if request and fresh else None,
+            fridges=fridges,
+            held=standing.held,
+            shed=standing.shed,
+            confirmed_off=standing.confirmed_off,
+            can_shed=standing.can_shed,
+            can_restore=standing.can_restore,
+            spare_s=standing.spare_s,
+            min_on_s=self._limits.min_on_s,
+            min_off_s=self._limits.min_off_s,
+            until_restored=self.setup.until_restored,
         )
         if not stopping:  # the policy may be what failed
             self.guard.rule(self.policy.decide(snapshot))
@@ -122,50 +126,20 @@ class TrialController:
                 self.observer.trackers[fridge].expect_relay_open(time_s)
         return Cycle(snapshot, rulings, switches)
 
-    def _take_all(self, readings: Iterable[Reading]) -> None:
-        """One fridge after another, which keeps its state in the processor's cache."""
-        by_fridge: dict[int, list[Reading]] = defaultdict(list)
-        fridge_of = self._fridge_of.get
-        for reading in readings:
-            fridge = fridge_of(reading.device)
-            if fridge is None:
-                self._take_of_the_grid(reading)
-            else:
-                by_fridge[fridge].append(reading)
-        for fridge, own in by_fridge.items():
-            self._take_of_fridge(fridge, own)
+    def _take(self, readings: Readings) -> None:
+        """The trackers take a fridge's readings. The guard hears the relays, which are few."""
+        self.observer.intake.take(readings)
+        for reading in readings.at(self._is_for_control.column(readings).nonzero()[0].tolist()):
+            time_s, device, quantity, value, note = reading
+            if quantity is Quantity.RELAY:
+                if device in self._fridge_of_plug:
+                    self.guard.hear(self._fridge_of_plug[device], time_s, value, note)
+            elif value is not None and device == METER:
+                self.meter.add(time_s, value)
+            elif value is not None:
+                self._request = reading
 
-    def _take_of_fridge(self, fridge: int, readings: list[Reading]) -> None:
-        """Nine readings in ten are a steady power, so those take the shortest way."""
-        power, meter = Quantity.POWER, self.setup.fridges[fridge].power_meter
-        add_if_steady = self.observer.trackers[fridge].cycles.add_if_steady
-        for reading in readings:
-            time_s, device, quantity, value, _ = reading
-            if quantity is not power or device != meter or value is None:
-                self._take(fridge, reading)
-            elif not add_if_steady(time_s, value):
-                self.observer.add_power(fridge, time_s, value)
-        self.observer.note_power(fridge)
 
-    def _take(self, fridge: int, reading: Reading) -> None:
-        time_s, device, quantity, value, note = reading
-        if (device, quantity) not in self._sources:
-            return  # such as the temperature inside a plug
-        if quantity is Quantity.RELAY:
-            self.guard.hear(fridge, time_s, value, note)
-            if value is not None:
-                self.observer.trackers[fridge].add_relay(time_s, bool(value))
-        elif value is None:
-            return  # a gap refreshes nothing, so the last value grows stale
-        elif quantity is Quantity.TEMPERATURE:
-            self.observer.add_temperature(fridge, time_s, value)
-        else:
-            self.observer.add_state(fridge, time_s, quantity, value)
-
-    def _take_of_the_grid(self, reading: Reading) -> None:
-        if reading.value is None:
-            return
-        if reading.device == METER and reading.quantity is Quantity.FREQUENCY:
-            self.meter.add(reading.time_s, reading.value)
-        elif reading.device == SIGNAL:
-            self._request = reading
+def _is_for_control(device: str, quantity: Quantity) -> bool:
+    is_frequency = device == METER and quantity is Quantity.FREQUENCY
+    return is_frequency or device == SIGNAL or quantity is Quantity.RELAY

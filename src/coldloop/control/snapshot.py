@@ -14,7 +14,7 @@ class _ReadOnly:
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
-                value.setflags(write=False)
+                value.setflags(False)  # type: ignore[call-arg]  # `write=False` is slower
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from coldloop.arrays import Floats
 from coldloop.bench.operator import Status
 from coldloop.control.controller import Phase
-from coldloop.control.safety.guard import Ruling, Verdict
+from coldloop.control.safety.rulings import Ruling, Verdict
 from coldloop.control.site import BATTERY, DUMP_LOAD, METER
 from coldloop.control.snapshot import Action
 from coldloop.devices import Quantity, Reading

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from coldloop.bench.operator import Status
 from coldloop.control.controller import Phase
-from coldloop.control.safety.guard import Verdict
+from coldloop.control.safety.rulings import Verdict
 from coldloop.control.snapshot import Action
 from coldloop.dashboard.board import Board
 from coldloop.dashboard.states import FRIDGE_STATES, Health, device_states, fridge_states

@@ -1,11 +1,12 @@
 """What a driver owes the controller."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 from typing import ClassVar
 
 from coldloop.devices.clock import Clock
+from coldloop.devices.columns import Readings
 from coldloop.devices.device import TRIPPED, Address, Device, Quantity, Reading, Role
 from coldloop.errors import DeviceError, InputError
 from coldloop.masking import mask_secrets
@@ -107,6 +108,16 @@ class Driver(ABC):
     ) -> list[tuple[Role, Address, str]]:
         """Let devices join for a while; return role, address and profile of all on the link."""
         raise InputError(f"{link.scheme} devices need no pairing; write their addresses instead")
+
+    def take_reports_in_columns(self) -> list[Readings]:
+        """For the simulated lab alone, whose reports are fetched before each cycle."""
+        return []
+
+    async def wait_for_power_report(
+        self, name: str, heard: Callable[[str], Awaitable[object]]
+    ) -> None:
+        """Wait for a device's next report of its power. `heard` waits for one that is published."""
+        await heard(name)
 
     def report(self, name: str, quantity: Quantity, value: float) -> None:
         """Publish a value that the device has just measured: never a cached or assumed one."""

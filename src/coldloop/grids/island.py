@@ -57,14 +57,16 @@ class Island:
         """Exact for a constant load with no droop; keep steps well below the governor's lag."""
         settings = self._settings
         wanted_w = self._set_point_w - settings.droop_w_per_hz * self.deviation_hz
-        move_w = (wanted_w - self.generator_w) * approach(duration_s, settings.governor_lag_s)
+        move_w = wanted_w - self.generator_w
+        if move_w:
+            move_w *= float(approach(duration_s, settings.governor_lag_s))
         if settings.ramp_w_per_s is not None:
             most_w = settings.ramp_w_per_s * duration_s
             move_w = min(max(move_w, -most_w), most_w)
         surplus_w = self.generator_w + move_w / 2 - load_w - settings.losses_w
-        self.generator_w += float(move_w)
+        self.generator_w += move_w
         if damping := settings.damping_w_per_hz:
-            share = approach(duration_s, settings.inertia_j_per_hz / damping)
+            share = float(approach(duration_s, settings.inertia_j_per_hz / damping))
             self.deviation_hz = float(relax(self.deviation_hz, surplus_w / damping, share))
         else:
             self.deviation_hz += float(surplus_w * duration_s / settings.inertia_j_per_hz)

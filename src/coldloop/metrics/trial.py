@@ -73,12 +73,6 @@ class TrialResult:
         """
         return Record(self.run_dir).frame(name)
 
-    def report(self) -> Path:
-        """Write the trial's report in `run_dir`, and give its path."""
-        from coldloop.reports.trial.report import write_trial_report  # matplotlib loads slowly
-
-        return write_trial_report(self.run_dir)
-
     def _repr_html_(self) -> str:
         figures: dict[str, object] = {
             "restore_time_s": why_no_restore_time(self) or self.restore_time_s,

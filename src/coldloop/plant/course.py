@@ -41,8 +41,8 @@ class Course(NamedTuple):
 
     def temperature_c(self, time_s: float) -> float:
         total_c, age_s = self.steady_c, time_s - self.start_s
-        for amplitude_c, rate_per_s in zip(self.amplitudes_c, self.rates_per_s, strict=True):
-            total_c += amplitude_c * math.exp(-rate_per_s * age_s)
+        for term, amplitude_c in enumerate(self.amplitudes_c):
+            total_c += amplitude_c * math.exp(-self.rates_per_s[term] * age_s)
         return total_c
 
     def power_w(self, time_s: float) -> float:
@@ -66,8 +66,10 @@ class HasCourse(Protocol):
     def course(self, time_s: float) -> Course: ...
 
 
-_NUMBERS = 9
-"""How many fields of a `Course` are single numbers. They come first."""
+_NUMBERS = 6
+"""How many fields of a `Course` are single floats. They come first."""
+_POWER, _TEMPERATURE = READABLE.index(Quantity.POWER), READABLE.index(Quantity.TEMPERATURE)
+_FEWEST_FOR_ARRAYS = 16
 
 
 class CourseTable:
@@ -89,24 +91,38 @@ class CourseTable:
 
     def read(self, fridges: Ints, quantities: Ints, times_s: Floats) -> Floats:
         """One true value for each fridge, quantity and time. The times must not fall."""
-        columns = self._rows.take(fridges, axis=0).T
-        start_s, until_s, steady_c, full_w, full_c, fall_w_per_k, *states = columns[:_NUMBERS]
-        amplitudes_c = columns[_NUMBERS : _NUMBERS + self._terms]
-        rates_per_s = columns[_NUMBERS + self._terms :]
-        temperature_c = steady_c + (amplitudes_c * np.exp(rates_per_s * (start_s - times_s))).sum(0)
-        power_w = full_w - fall_w_per_k * np.fmax(full_c - temperature_c, 0.0)
-        values: Floats = quantities.choose([power_w, temperature_c, *states])
-        for index in (times_s >= until_s).nonzero()[0].tolist():
-            fridge, time_s = fridges.item(index), times_s.item(index)
-            course = self._courses[fridge]
+        singly: Ints | slice
+        if len(fridges) < _FEWEST_FOR_ARRAYS:
+            values, singly = np.empty(len(fridges)), slice(None)
+        else:
+            values, singly = self._read_present_courses(fridges, quantities, times_s)
+        courses, found = self._courses, []
+        asked = (fridges[singly].tolist(), quantities[singly].tolist(), times_s[singly].tolist())
+        for fridge, quantity, time_s in zip(*asked, strict=True):
+            course = courses[fridge]
             if time_s >= course.until_s:
                 course = self.renew(fridge, time_s)
-            values[index] = course.read(READABLE[quantities.item(index)], time_s)
+            found.append(course.read(READABLE[quantity], time_s))
+        values[singly] = found
         return values
+
+    def _read_present_courses(
+        self, fridges: Ints, quantities: Ints, times_s: Floats
+    ) -> tuple[Floats, Ints]:
+        """Powers and temperatures, and the places of the values that only a course can give."""
+        columns = self._rows.take(fridges, axis=0).T
+        start_s, until_s, temperature_c, full_w, full_c, fall_w_per_k = columns[:_NUMBERS]
+        before_s = start_s - times_s
+        for term in range(_NUMBERS, _NUMBERS + self._terms):
+            decay = np.exp(columns[term + self._terms] * before_s)
+            temperature_c = temperature_c + columns[term] * decay
+        power_w = full_w - fall_w_per_k * np.fmax(full_c - temperature_c, 0.0)
+        values = np.where(quantities == _POWER, power_w, temperature_c)
+        return values, ((times_s >= until_s) | (quantities > _TEMPERATURE)).nonzero()[0]
 
     def total_power_w(self, time_s: float) -> float:
         count = len(self._fridges)
-        power = np.full(count, READABLE.index(Quantity.POWER))
+        power = np.full(count, _POWER)
         return float(np.nansum(self.read(np.arange(count), power, np.full(count, time_s))))
 
     def _keep(self, fridge: int, course: Course) -> None:

@@ -1,10 +1,11 @@
 """The simulated lab's devices in-process: reporting periods, delay, loss, timers and faults."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
 from coldloop.devices import Clock, Device, Driver, Quantity, Reading, Role
+from coldloop.devices.columns import Readings
 from coldloop.errors import DeviceError
 from coldloop.plant.faults import DeviceFaults
 from coldloop.plant.lab import Lab
@@ -23,7 +24,7 @@ class SimulatedDriver(Driver):
     """Plugs and thermometers are on the slow network; the meter and the loads are cabled.
 
     The periodic reports of plugs and thermometers are not published one by one, as other drivers'
-    are. The control cycle fetches them with `take_reports`.
+    are. The control cycle fetches them in columns.
     """
 
     def __init__(
@@ -55,11 +56,16 @@ class SimulatedDriver(Driver):
             for sampler in self._samplers.values():
                 sampler.cancel()
 
-    def take_reports(self) -> list[Reading]:
-        """What plugs and thermometers have reported since the last call, in order of time."""
+    def take_reports_in_columns(self) -> list[Readings]:
+        """What plugs and thermometers have reported since the last call."""
         return self._messages.take(self._lab.catch_up())
 
-    async def next_report(self, plug: str) -> None:
+    async def wait_for_power_report(
+        self, name: str, heard: Callable[[str], Awaitable[object]]
+    ) -> None:
+        await self._next_report(name)
+
+    async def _next_report(self, plug: str) -> None:
         """Wait until this plug's next report of its power has arrived."""
         began_s = now_s = self._lab.catch_up()
         while self._messages.latest_arrival_s(plug) <= began_s:
@@ -95,7 +101,7 @@ class SimulatedDriver(Driver):
             now_s = self._lab.catch_up()
             since_report_s = now_s - self._messages.latest_arrival_s(name)
             if not 0 <= since_report_s <= _REPLY_WINDOW_S * self.clock.speed:
-                await self.next_report(name)
+                await self._next_report(name)
         await self._transmit(name)
         if timer := self._timers.pop(name, None):
             timer.cancel()

@@ -2,10 +2,14 @@
 
 import math
 import random
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
+from coldloop.control.site import FridgeSpec
 from coldloop.plant.course import Course
+from coldloop.plant.kinds import ThermometerSettings
 from coldloop.plant.parameters import FridgeParameters
 from coldloop.plant.thermal import approach, relax, time_to_reach
 
@@ -38,25 +42,42 @@ class KnownLimits(Protocol):
     def restart_delay_s(self) -> float: ...
 
 
-class Appliance(Protocol):
+class Appliance(ABC):
     """A fridge as the lab uses it. The times that it is asked about must never go backwards."""
 
     name: str
     powered: bool
+    model: KnownLimits
     on_change: Callable[[FridgeState], None]
+    thermometer = ThermometerSettings()
+    kind_name = ""
+    recording_name: str | None = None
+    """The log that it plays, if it does."""
 
-    @property
-    def model(self) -> KnownLimits: ...
-
+    @abstractmethod
     def course(self, time_s: float) -> Course: ...
 
+    @abstractmethod
     def switch(self, time_s: float, on: bool) -> None: ...
 
+    @abstractmethod
     def state(self, time_s: float) -> FridgeState: ...
 
+    def declare(self, spec: FridgeSpec) -> FridgeSpec:
+        """`spec`, with what the config tells the controller of this fridge."""
+        return spec
 
-class Fridge:
+    def recover(self, time_s: float) -> float:
+        """The time, from `time_s` on, by which the warming after its last shed has shown."""
+        if self.powered and self.state(time_s).held_back:
+            return time_s + self.model.restart_delay_s
+        return time_s
+
+
+class Fridge(Appliance):
     """A thermostat, a compressor with inrush and restart delay, and a door with a lamp."""
+
+    model: FridgeParameters
 
     def __init__(
         self,
@@ -76,6 +97,10 @@ class Fridge:
         self._door_open = False
         self._door_moves_s = time_s + self._door_shut_s()
         self._plan_next_event()
+
+    def declare(self, spec: FridgeSpec) -> FridgeSpec:
+        """Its nameplate, from `rated_w` or from its type's `power_w`."""
+        return replace(spec, rated_w=self.model.power_w)
 
     def temperature_c(self, time_s: float) -> float:
         self._advance(time_s)
@@ -131,7 +156,9 @@ class Fridge:
         return FridgeState(time_s, self.name, temperature_c, self._running, self.powered, held_back)
 
     def _temperature_at(self, time_s: float) -> float:
-        share = approach(time_s - self._time_s, self._tau_s)
+        if time_s == self._time_s:
+            return self._temperature_c
+        share = float(approach(time_s - self._time_s, self._tau_s))
         return float(relax(self._temperature_c, self._target_c, share))
 
     def _move(self, time_s: float) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from coldloop.control.site import BATTERY, DUMP_LOAD, METER, plug_of
 from coldloop.devices import Quantity
+from coldloop.devices.columns import Sources
 from coldloop.plant.connection import GridConnection
 from coldloop.plant.course import CourseTable
 from coldloop.plant.fridge import Appliance
@@ -43,6 +44,8 @@ class Lab:
         self.relay_faults = RelayFaults(settings.fault, self._plugs, self._open_relay)
         self._noise = stream(seed, "noise")
         self.sensors = fridge_sensors(fridges, settings.sensors, self._noise)
+        self.sources = Sources()
+        """Numbers the devices of the trial, simulated or not."""
         self.courses = CourseTable(fridges)
         self.dice = np.random.default_rng(stream(seed, "reports").getrandbits(128))
         """For the noise, the delay and the loss of reports that are taken as arrays."""
@@ -114,12 +117,12 @@ class Lab:
         while self.time_s < time_s:
             end_s = min(time_s, self.time_s + _LONGEST_STEP_S) if island.islanded else time_s
             step_s, half_s = end_s - self.time_s, (end_s - self.time_s) / 2
-            share = approach(half_s, self.settings.island.battery_lag_s)
-            self._battery_w = float(relax(self._battery_w, self._set_points_w[BATTERY], share))
+            share = float(approach(half_s, self.settings.island.battery_lag_s))
+            self._battery_w = relax(self._battery_w, self._set_points_w[BATTERY], share)
             if island.islanded:
                 self.time_s += half_s
                 island.step(step_s, self._load_w())
-            self._battery_w = float(relax(self._battery_w, self._set_points_w[BATTERY], share))
+            self._battery_w = relax(self._battery_w, self._set_points_w[BATTERY], share)
             self.time_s = end_s
         return self.time_s
 

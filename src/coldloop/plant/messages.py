@@ -6,17 +6,14 @@ in afterwards, but always before a fridge is switched or moved on.
 """
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
-from functools import partial
-from itertools import repeat
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from coldloop.arrays import Flags, Floats, Ints
-from coldloop.devices import Device, Quantity, Reading
+from coldloop.devices import Device, Quantity
+from coldloop.devices.columns import Readings
 from coldloop.plant.course import READABLE
 from coldloop.plant.faults import DeviceFaults
 from coldloop.plant.lab import Lab
@@ -24,9 +21,6 @@ from coldloop.plant.population import stream
 
 _FEWEST_PLANNED = 4096
 _PLANNED_FOR_EACH_SENSOR = 4
-_TIME = itemgetter(0)
-_as_reading = partial(tuple.__new__, Reading)
-"""Makes a reading of a tuple in half the time that the constructor takes."""
 
 
 def first_report_s(device: Device, seed: int, now_s: float) -> float:
@@ -54,8 +48,10 @@ class Messages:
         self._lab, self._faults = lab, faults
         pairs = [(device, quantity) for device in devices for quantity in lab.sensors[device.name]]
         self._sensors = sensors = [lab.sensors[device.name][what] for device, what in pairs]
-        self._names = np.array([device.name for device, _ in pairs], dtype=object)
-        self._quantities = np.array([quantity for _, quantity in pairs], dtype=object)
+        self._names = [device.name for device, _ in pairs]
+        self._quantities = [quantity for _, quantity in pairs]
+        numbers = [lab.sources.number(device.name, quantity) for device, quantity in pairs]
+        self._source = np.array(numbers, dtype=np.int64)
         self._index = {(device.name, what): index for index, (device, what) in enumerate(pairs)}
         self._readable = np.array([READABLE.index(what) for _, what in pairs], dtype=np.int64)
         self._fridges = np.array([sensor.fridge for sensor in sensors], dtype=np.int64)
@@ -66,26 +62,32 @@ class Messages:
         self._first_s = np.array([first_report_s(device, lab.seed, now_s) for device, _ in pairs])
         self._planned = np.zeros(len(pairs), dtype=np.int64)
         """How many reports of each sensor have been planned."""
+        self._has_ties = len(pairs) > len(devices)
         self._arrives_s = np.full(len(pairs), -math.inf)
         self._one_by_one = np.array(
             [s.change > 0 or faults.ever(n) for s, n in zip(sensors, self._names, strict=True)],
             dtype=bool,
         )
         self._last_sent: dict[int, tuple[float, float]] = {}
-        self._on_the_way: list[Reading] = []
+        self._on_the_way: list[Readings] = []
         self._planned_until_s = self._next_s = now_s if pairs else math.inf
         self._plan: _Plan | None = None
         self._done = 0
 
-    def take(self, now_s: float) -> list[Reading]:
-        """The reports that have arrived since the last call, in order of time.
+    def take(self, now_s: float) -> list[Readings]:
+        """The reports that have arrived since the last call, in no particular order.
 
         Only those that `measure` has sent are among them.
         """
-        self._on_the_way.sort(key=_TIME)
-        count = bisect_right(self._on_the_way, now_s, key=_TIME)
-        arrived, self._on_the_way = self._on_the_way[:count], self._on_the_way[count:]
-        return arrived
+        if not self._on_the_way:
+            return []
+        sent = Readings.joined(self._on_the_way)
+        is_late = sent.time_s > now_s
+        if not np.count_nonzero(is_late):
+            self._on_the_way = []
+            return [sent]
+        self._on_the_way = [sent.where(is_late)]
+        return [sent.where(~is_late)]
 
     def latest_arrival_s(self, plug: str) -> float:
         """When the latest power that this plug has sent arrives, which may be yet to come."""
@@ -118,7 +120,8 @@ class Messages:
         numbers = np.arange(len(sensors)) + (totals - counts.cumsum())[sensors]
         times_s = self._first_s[sensors] + numbers * self._periods_s[sensors]
         self._planned = totals
-        order = times_s.argsort(kind="stable")
+        # A stable sort is slower, and needed only where a device measures two things at once.
+        order = times_s.argsort(kind="stable" if self._has_ties else "quicksort")
         sensors, times_s, size = sensors[order], times_s[order], len(order)
         return _Plan(
             sensors=sensors,
@@ -136,20 +139,18 @@ class Messages:
         )
         true = self._lab.courses.read(self._fridges[sensors], self._readable[sensors], measured_s)
         steps = self._steps[sensors]
-        values = (np.rint((true + plan.errors[due]) / steps) * steps).round(9)
+        values = np.rint(np.rint((true + plan.errors[due]) / steps) * steps * 1e9) / 1e9
         for index in self._one_by_one[sensors].nonzero()[0].tolist():
             values[index] = self._as_sent(
                 sensors.item(index), measured_s.item(index), values.item(index)
             )
         unheard = plan.lost[due] | np.isnan(values)
-        if unheard.any():
+        if np.count_nonzero(unheard):
             sensors, arrives_s, values = sensors[~unheard], arrives_s[~unheard], values[~unheard]
         self._arrives_s[sensors] = arrives_s
-        order = arrives_s.argsort(kind="stable")  # far cheaper here than as a list in `take`
-        sensors, arrives_s, values = sensors[order], arrives_s[order], values[order]
-        names, quantities = self._names[sensors].tolist(), self._quantities[sensors].tolist()
-        rows = zip(arrives_s.tolist(), names, quantities, values.tolist(), repeat(""))
-        self._on_the_way += map(_as_reading, rows)
+        self._on_the_way.append(
+            Readings(self._lab.sources, self._source[sensors], arrives_s, values)
+        )
 
     def _as_sent(self, index: int, time_s: float, value: float) -> float:
         """What a sensor sends that has a fault or reports only changes. NaN is nothing."""

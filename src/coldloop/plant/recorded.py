@@ -11,7 +11,8 @@ import numpy as np
 from coldloop.arrays import Floats
 from coldloop.control.estimate.cycles import SHORTEST_RUN_S, Run
 from coldloop.plant.course import Course
-from coldloop.plant.fridge import Fridge, FridgeState
+from coldloop.plant.fridge import Appliance, Fridge, FridgeState
+from coldloop.plant.parameters import FridgeParameters
 from coldloop.plant.population import fridge_names, parameters_of, stream
 from coldloop.plant.settings import FleetSettings, FridgeByCycle
 
@@ -90,12 +91,14 @@ def room_for(fitted: FridgeByCycle, fleet: FleetSettings) -> float:
     return max(fleet.room_c, fitted.thermostat_c[1] + 5)
 
 
-class RecordedFridge:
+class RecordedFridge(Appliance):
     """A fridge that plays its log.
 
     If the log has no temperature, that is taken to cross the fitted model's band at a steady rate
     in each on or off period.
     """
+
+    model: FridgeParameters
 
     def __init__(
         self,
@@ -108,6 +111,7 @@ class RecordedFridge:
         room_c = room_for(recording.fitted, fleet)
         self.model = parameters_of(recording.fitted, room_c, fleet.inrush)
         self.name, self.powered, self.recording = name, True, recording
+        self.recording_name = recording.name
         self.on_change: Callable[[FridgeState], None] = lambda state: None
         self._rng = stream(seed, name)
         self._cue = cue or Cue(self._rng.uniform(*recording.loop_s), loops=True)

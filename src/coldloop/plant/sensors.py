@@ -7,9 +7,6 @@ from typing import NamedTuple
 from coldloop.control.site import plug_of, thermometer_of
 from coldloop.devices import Quantity
 from coldloop.plant.fridge import Appliance
-from coldloop.plant.realistic.fleet import thermometer_places
-from coldloop.plant.realistic.fridge import RealisticFridge
-from coldloop.plant.realistic.kinds import ThermometerSettings
 from coldloop.plant.settings import SensorSettings
 
 
@@ -30,9 +27,9 @@ def fridge_sensors(
     fridges: Sequence[Appliance], settings: SensorSettings, rng: random.Random
 ) -> dict[str, dict[Quantity, FridgeSensor]]:
     """By device and quantity."""
-    sensors, plain = {}, ThermometerSettings()
+    sensors = {}
     for index, (fridge, place) in enumerate(zip(fridges, thermometer_places(fridges), strict=True)):
-        own = fridge.kind.thermometer if isinstance(fridge, RealisticFridge) else plain
+        own = fridge.thermometer
         bias_c = rng.uniform(-settings.temperature_bias_c, settings.temperature_bias_c)
         temperature = FridgeSensor(
             fridge=place,
@@ -48,3 +45,16 @@ def fridge_sensors(
             **{Quantity(state): FridgeSensor(place) for state in own.states},
         }
     return sensors
+
+
+def thermometer_places(fridges: Sequence[Appliance]) -> list[int]:
+    """For each fridge, the index of the fridge that its thermometer really is in."""
+    places = list(range(len(fridges)))
+    unpaired: dict[str, int] = {}
+    for index, fridge in enumerate(fridges):
+        if fridge.thermometer.swapped:
+            if (other := unpaired.pop(fridge.kind_name, None)) is None:
+                unpaired[fridge.kind_name] = index
+            else:
+                places[index], places[other] = other, index
+    return places

@@ -8,10 +8,10 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from coldloop.grids.choice import GridChoice
 from coldloop.grids.event import BusName
 from coldloop.grids.island import IslandGridSettings
-from coldloop.plant.realistic.kinds import FridgeKind
+from coldloop.plant.kinds import FridgeKind
 from coldloop.settings import NonNegative, Positive, PositiveSpan, Settings, Share, Span
 
-MOST_FRIDGES = 20_000
+MOST_FRIDGES = 100_000
 """A trial follows each fridge by itself. Fleet studies go to millions."""
 
 CycleTime = Annotated[float, Field(ge=60, le=7 * 86400)]
@@ -240,3 +240,8 @@ class LabSettings(Settings):
     links: LinkSettings = LinkSettings()
     wire: WireSettings = WireSettings()
     fault: tuple[Fault, ...] = ()
+    record_observation: bool = True
+    """If false, the record leaves out the readings from the observation of simulated fridges.
+
+    They are nine tenths of it, or about 100 kB for each fridge. Such a record cannot be replayed.
+    """

@@ -10,8 +10,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
-from coldloop.devices import Quantity
+from coldloop.devices.columns import BySource, Readings
 from coldloop.errors import ColdloopError
 from coldloop.records.schema import APPLICATION_ID, RECORD_FILE, RECORD_FORMAT, TABLES
 
@@ -20,9 +21,11 @@ MOST_WAITING_ROWS = 1_000_000
 
 _MOST_VALUES = 999
 """Every version of SQLite takes this many values in one statement."""
-_PLAIN_TEXT: dict[object, str] = {quantity: quantity.value for quantity in Quantity}
+_READINGS_AT_ONCE = 4980
+"""Few enough to stay in the processor's cache, and enough for 20 whole statements."""
 
-Batch = dict[str, list[Sequence[object]]]
+Batch = dict[str, list[Any]]
+"""By table: its rows, or for the readings their columns."""
 
 
 class Recorder:
@@ -46,10 +49,14 @@ class Recorder:
         self.writing_since_s = math.inf
         """The monotonic time at which the write that is under way began."""
         self._batch: Batch = defaultdict(list)
+        self._devices = BySource(lambda device, _: device, object)
+        self._quantities = BySource(lambda _, quantity: str(quantity), object)
+        self._readings_written = 0
         self._writing = threading.Lock()
         try:
             self._file = sqlite3.connect(self.path, check_same_thread=False)
             self._file.executescript(
+                "PRAGMA page_size = 32768;"
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; BEGIN;"
                 f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {RECORD_FORMAT};"
                 + "".join(f"CREATE TABLE {name} ({columns});" for name, columns in TABLES.items())
@@ -59,16 +66,19 @@ class Recorder:
             raise ColdloopError(f"cannot write {self.path}: {error}") from None
 
     def add(self, table: str, row: Sequence[object]) -> None:
-        self.add_all(table, (row,))
-
-    def add_all(self, table: str, rows: Sequence[Sequence[object]]) -> None:
         """Add `row`, which has a value for each column of `table`, to the next batch."""
+        self._keep(table, row, 1)
+
+    def add_readings(self, readings: Readings) -> None:
+        self._keep("readings", readings, len(readings))
+
+    def _keep(self, table: str, part: object, rows: int) -> None:
         if self.waiting >= MOST_WAITING_ROWS:
             self.failure = self.failure or f"{self.path} is written too slowly"
         elif not self.failure:
-            self._batch[table] += rows
-            self.waiting += len(rows)
-            self.rows += len(rows)
+            self._batch[table].append(part)
+            self.waiting += rows
+            self.rows += rows
 
     def set_meta(self, key: str, value: object) -> None:
         """Keep `value` as JSON under `key`, in place of any earlier value."""
@@ -85,30 +95,47 @@ class Recorder:
         try:
             with self._writing, self._file:
                 for table, rows in batch.items():
-                    if rows and not self.failure:
-                        self._insert(table, rows)
+                    if self.failure:
+                        break
+                    if table == "readings":
+                        self._insert_readings(Readings.joined(rows))
+                    else:
+                        self._insert(table, list(chain.from_iterable(rows)), "?" * len(rows[0]))
             self.free_bytes = shutil.disk_usage(self.path.parent).free
         except (sqlite3.Error, UnicodeError, OSError) as error:
             self.failure = f"cannot write {self.path}: {error}"
         self.writing_since_s = math.inf
 
-    def _insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
-        """Many rows to a statement, which is much faster than one statement for each."""
-        columns = len(rows[0])
-        marks = f"({','.join('?' * columns)})"
-        at_once = _MOST_VALUES // columns
-        in_full = len(rows) - len(rows) % at_once
-        if in_full:
-            values = list(chain.from_iterable(rows[:in_full]))
-            if table == "readings":  # SQLite takes plain text much faster than an enum
-                quantities = values[2::columns]
-                values[2::columns] = map(_PLAIN_TEXT.get, quantities, quantities)
-            size = at_once * columns
-            self._file.executemany(
-                f"REPLACE INTO {table} VALUES {','.join([marks] * at_once)}",
-                (values[first : first + size] for first in range(0, len(values), size)),
-            )
-        self._file.executemany(f"REPLACE INTO {table} VALUES {marks}", rows[in_full:])
+    def _insert_readings(self, readings: Readings) -> None:
+        """SQLite stores NaN as null. The few notes are filled in afterwards."""
+        for first in range(0, len(readings), _READINGS_AT_ONCE):
+            part = readings.where(slice(first, first + _READINGS_AT_ONCE))
+            devices, quantities = self._devices.column(part), self._quantities.column(part)
+            columns = (part.time_s, devices, quantities, part.value)
+            values: list[object] = [None] * (len(columns) * len(part))
+            for place, column in enumerate(columns):
+                values[place :: len(columns)] = column.tolist()
+            self._insert("readings", values, [*"????", "''"])
+        first_row = self._readings_written + 1
+        notes = [(note, first_row + place) for place, note in readings.notes.items()]
+        self._file.executemany("UPDATE readings SET note = ? WHERE rowid = ?", notes)
+        self._readings_written += len(readings)
+
+    def _insert(self, table: str, values: list[object], marks: Sequence[str]) -> None:
+        """Many rows to a statement, which is much faster than one statement for each.
+
+        `marks` is a row in SQL, and `values` fill its question marks, row after row.
+        """
+        row, width = f"({','.join(marks)})", marks.count("?")
+        for rows in (_MOST_VALUES // width, 1):
+            size = rows * width
+            in_full = len(values) - len(values) % size
+            if in_full:
+                self._file.executemany(
+                    f"REPLACE INTO {table} VALUES {','.join([row] * rows)}",
+                    (values[first : first + size] for first in range(0, in_full, size)),
+                )
+            values = values[in_full:]
 
     def close(self) -> None:
         """Write the rows that still wait, and close the file."""

@@ -45,6 +45,12 @@ class RecordedTrial(Record):
         """The lab time at the script's zero. Infinite if the run never got past its observation."""
         return float(self.meta.get("script_start_s", math.inf))
 
+    @property
+    def lacks_observation(self) -> bool:
+        """Whether the readings from the observation of its simulated fridges were left out."""
+        lab = self.meta["config"].get("lab", {})
+        return bool(self.meta["simulated"]) and not lab.get("record_observation", True)
+
     @cached_property
     def observed_rows(self) -> int:
         """How many rows of `readings` came well before the script, and need not be searched.

@@ -184,6 +184,11 @@ def _replay_record(
     out: str | Path,
     watch: Watch,
 ) -> Replay:
+    if record.lacks_observation:
+        raise InputError(
+            f"{record.path.parent}: cannot be replayed, because the readings of its observation "
+            "were left out; run the trial again with lab.record_observation = true"
+        )
     last_s, origin_s = last_cycle_s(record) or 1.0, zero_s(record)
     compared = comparison.compare(
         record,

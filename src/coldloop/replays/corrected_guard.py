@@ -8,15 +8,15 @@ in the first cycle that differs. After that cycle the replay is no longer exact.
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from coldloop.control.safety.guard import Verdict
 from coldloop.control.safety.limits import GuardSettings
+from coldloop.control.safety.rulings import Reason, Verdict
 from coldloop.control.snapshot import Action, Snapshot
 from coldloop.records.trial import RecordedTrial
 
 if TYPE_CHECKING:
     from coldloop.replays.comparison import Difference
 
-_BY_THE_BOUND = ("it is near its limit", "the model no longer explains it")
+_BY_THE_BOUND = (Reason.NEAR_LIMIT, Reason.UNEXPLAINED)
 """The reasons of the guard's own restores that its correction has moved or added."""
 
 

@@ -13,6 +13,7 @@ from coldloop.control.safety.leases import Switch
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import CONFIRMED
 from coldloop.devices import Address, Device, Quantity, Reading, Role
+from coldloop.devices.columns import Readings, Sources
 from coldloop.errors import ColdloopError, InputError
 from coldloop.records.trial import LAB_GAUGES, RecordedTrial
 from coldloop.settings import Config, apply_overrides, check
@@ -124,9 +125,9 @@ def replay_cycles(record: RecordedTrial, controls: Controls) -> Iterator[Status]
     cycles = _cycles_with_next(record)
     readings, plugs = recorded_readings(record), _Plugs(record, controller)
     events, gauges = Feed(record.rows("events")), Feed(record.rows("gauges"))
-    taken = 0
+    taken, sources = 0, Sources()
     for (time_s, _, phase, count, late_s), (next_s, _, next_phase, *_) in cycles:
-        heard = plugs.heard(islice(readings, count - taken))
+        heard = Readings.of(plugs.heard(islice(readings, count - taken)), sources)
         taken = count
         happened = [(kind, detail) for _, kind, detail in events.until(time_s)]
         for kind, detail in happened:

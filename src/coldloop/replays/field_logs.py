@@ -13,7 +13,7 @@ from coldloop.arrays import Flags
 from coldloop.bench.operator import Operator, Status
 from coldloop.control.controller import Phase
 from coldloop.control.estimate.cycles import is_running
-from coldloop.control.safety.guard import Verdict
+from coldloop.control.safety.rulings import Verdict
 from coldloop.control.snapshot import Action
 from coldloop.devices import Quantity
 from coldloop.errors import InputError

@@ -6,7 +6,7 @@ with an address are real, unless their driver says that it is a model.
 
 import zlib
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from coldloop.control.site import (
     BATTERY,
@@ -20,11 +20,10 @@ from coldloop.control.site import (
 )
 from coldloop.devices import Address, Device, Role
 from coldloop.errors import InputError
-from coldloop.plant.fridge import Appliance, Fridge
+from coldloop.plant.fridge import Appliance
 from coldloop.plant.lab import Lab
 from coldloop.plant.population import draw_fleet
 from coldloop.plant.realistic.fleet import draw_kinds
-from coldloop.plant.realistic.fridge import RealisticFridge
 from coldloop.plant.recorded import play_fleet
 from coldloop.plant.settings import Emulated
 from coldloop.site.addresses import is_model
@@ -212,12 +211,9 @@ def _listed_spec(entry: FridgeEntry, arm: bool) -> FridgeSpec:
 
 
 def _thermometer_period_s(fridge: Appliance, config: TrialConfig) -> float | None:
-    if not config.lab.fleet.thermometers:
+    if not (config.lab.fleet.thermometers and fridge.thermometer.present):
         return None
-    if not isinstance(fridge, RealisticFridge):
-        return config.periods.temperature_s
-    own = fridge.kind.thermometer
-    return (own.period_s or config.periods.temperature_s) if own.present else None
+    return fridge.thermometer.period_s or config.periods.temperature_s
 
 
 def _simulated_spec(fridge: Appliance, config: TrialConfig) -> FridgeSpec:
@@ -232,14 +228,4 @@ def _simulated_spec(fridge: Appliance, config: TrialConfig) -> FridgeSpec:
         thermometer=thermometer_of(fridge.name) if _thermometer_period_s(fridge, config) else None,
         restart_delay_s=delay_s,
     )
-    if isinstance(fridge, Fridge):  # its nameplate, from `rated_w` or from its type's `power_w`
-        return replace(spec, rated_w=fridge.model.power_w)
-    if isinstance(fridge, RealisticFridge):
-        kind = fridge.kind
-        return replace(
-            spec,
-            restart_delay_s=delay_s if kind.restart_delay_s is None else kind.restart_delay_s,
-            limit_c=kind.limit_c,
-            running_above_w=kind.running_above_w,
-        )
-    return spec
+    return fridge.declare(spec)

@@ -209,8 +209,11 @@ class _Planner:
         for kind in _own_classes(choice):
             software += " " + self._once(f"class {kind.__name__}", partial(fingerprint, kind))
         settings = config.model_dump(mode="json", exclude={"description"})
+        # Stores that were made before these keys existed stay in use.
         if isinstance(config, Study) and not config.reserve.direct_share:
-            del settings["reserve"]["direct_share"]  # stores that lack this key stay in use
+            del settings["reserve"]["direct_share"]
+        if isinstance(config, TrialConfig) and config.lab.record_observation:
+            del settings["lab"]["record_observation"]
         contents = [self._once(log, partial(_contents, log)) for log in logs]
         text = json.dumps([settings, software, contents, *also], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:20]

@@ -13,7 +13,7 @@ from coldloop.control.controller import Cycle, Phase, TrialController
 from coldloop.control.site import CONFIRMED, DUMP_LOAD, METER, still_drawing
 from coldloop.control.snapshot import Snapshot
 from coldloop.devices import Clock, Device, Quantity, Reading
-from coldloop.plant.driver import SimulatedDriver
+from coldloop.devices.columns import Readings
 from coldloop.records.recorder import Recorder
 from coldloop.site.build import Site
 from coldloop.site.config import TrialConfig
@@ -56,12 +56,13 @@ class ControlLoop:
         self.time_s = 0.0
         self.failure: str | None = None
         """Why the trial counts as failed, though its record is whole."""
+        self.records_readings = True
         self._config, self._site = config, site
         self._real = {device.name for device in site.real}
         self._listed = self._real | {device.name for device in site.models}
         self._unarmed = set() if arm else self._real
         self._loads = Loads(config, site, controller, self.script)
-        self._inbox = Inbox()
+        self._inbox = Inbox(site.lab.sources)
         self._annunciator = Annunciator(self.event)
         self._may_open = self._real | set(site.wired) | set(site.lab.relay_faults.faults)
         """The devices whose relays may open by themselves."""
@@ -92,8 +93,7 @@ class ControlLoop:
         self._causes = Causes(self.controller, links, self._dispatcher, began_s=clock.now())
         self._disk = DiskWatch(self.recorder, clock.now(), self.event)
         self._due_s, self._inbox.speed = clock.now(), clock.speed
-        drivers = links.driver_of.values()
-        self._simulated = next((one for one in drivers if isinstance(one, SimulatedDriver)), None)
+        self._drivers = links.drivers
 
     def publish(self, reading: Reading) -> None:
         reading = self._inbox.add(reading, self._due_s)
@@ -103,11 +103,12 @@ class ControlLoop:
         if reading.quantity is Quantity.POWER and reading.value is not None:
             self._dispatcher.heard(reading.device)
 
-    def take_readings(self) -> list[Reading]:
+    def take_readings(self) -> Readings:
         """Record and give all that has arrived since the last call, in order of time."""
         readings = self._inbox.take()
-        self.recorder.add_all("readings", readings)
-        self._readings += len(readings)
+        if self.records_readings:
+            self.recorder.add_readings(readings)
+            self._readings += len(readings)
         if self._virtual and self.recorder.waiting > _VIRTUAL_BATCH_ROWS:
             self.recorder.write(self.recorder.take())
         return readings
@@ -175,8 +176,9 @@ class ControlLoop:
 
     async def _wait(self) -> None:
         await self._clock.sleep(max(self._due_s - self._clock.now(), 0))
-        if self._simulated:
-            self._inbox.merge(self._simulated.take_reports())
+        for driver in self._drivers:
+            for readings in driver.take_reports_in_columns():
+                self._inbox.add_columns(readings)
 
     def _cycle(self, cycle_s: float) -> Status:
         time_s = self.time_s = self._clock.now()

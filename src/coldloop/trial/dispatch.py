@@ -9,7 +9,6 @@ from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import CONFIRMED, FAILED
 from coldloop.devices import Clock, Driver, Quantity, Reading
 from coldloop.errors import DeviceError
-from coldloop.plant.driver import SimulatedDriver
 from coldloop.records.recorder import Recorder
 
 SUPERSEDED = "superseded"
@@ -52,7 +51,8 @@ class Dispatcher:
             if driver is None:  # a real plug, while simulated fridges are fast-forwarded
                 raise DeviceError("its link is not open yet")
             if after_report_of:
-                await self._next_report(after_report_of)
+                meter = self._drivers[after_report_of]
+                await meter.wait_for_power_report(after_report_of, self._next_report)
             await (driver.switch_on(plug) if on else driver.switch_off(plug, lease_s))
 
         def answer(confirmed: bool) -> None:
@@ -81,11 +81,7 @@ class Dispatcher:
         await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _next_report(self, device: str) -> None:
-        driver = self._drivers.get(device)
-        if isinstance(driver, SimulatedDriver):  # its reports are heard only once in a cycle
-            await driver.next_report(device)
-        else:
-            await self._reports.setdefault(device, asyncio.Event()).wait()
+        await self._reports.setdefault(device, asyncio.Event()).wait()
 
     def _start(
         self,

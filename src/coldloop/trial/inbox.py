@@ -1,9 +1,9 @@
 """The readings that wait for the next control cycle."""
 
 import math
-from operator import itemgetter
 
 from coldloop.devices import Quantity, Reading
+from coldloop.devices.columns import Readings, Sources
 
 PAUSED_S = 5.0
 """A cycle that is this late, in real time, means that the process has been paused."""
@@ -14,7 +14,9 @@ _AFTER_PAUSE_S = 1.0
 class Inbox:
     """Its times are lab times, which run `speed` times faster than real ones."""
 
-    def __init__(self) -> None:
+    def __init__(self, sources: Sources) -> None:
+        self._sources = sources
+        self._columns: list[Readings] = []
         self.speed = 1.0
         self._readings: list[Reading] = []
         self._ignore_until_s = -math.inf
@@ -34,13 +36,16 @@ class Inbox:
         self._readings.append(reading)
         return reading
 
-    def merge(self, simulated: list[Reading]) -> None:
-        """Keep the simulated lab's reports, which are in order and carry their true times."""
-        if self._readings and simulated:
-            self._readings = sorted(self._readings + simulated, key=itemgetter(0))
-        elif simulated:
-            self._readings = simulated
+    def add_columns(self, readings: Readings) -> None:
+        """Keep readings that carry their true times, and need no check."""
+        self._columns.append(readings)
 
-    def take(self) -> list[Reading]:
-        readings, self._readings = self._readings, []
-        return readings
+    def take(self) -> Readings:
+        """All that have been kept, in order of time."""
+        single, columns = self._readings, self._columns
+        self._readings, self._columns = [], []
+        if not columns:
+            return Readings.of(single, self._sources)
+        if single:
+            columns.insert(0, Readings.of(single, self._sources))
+        return Readings.joined(columns).by_time()

@@ -36,10 +36,11 @@ class Loads:
     ) -> dict[str, float]:
         """Send this cycle's set-points to the loads that are `linked`, and give the gauges."""
         config, lab = self._config, self._lab
-        reported_w = self._controller.observer.reported_w()
-        gauges = {"fridges_w": float(np.nansum(reported_w))}
+        reported_w = self._controller.observer.reported_w
+        reported_w = np.where(np.isnan(reported_w), 0.0, reported_w)
+        gauges = {"fridges_w": float(reported_w.sum())}
         if config.fridge:
-            lab.real_fridges_w = float(np.nansum(reported_w[: len(config.fridge)]))
+            lab.real_fridges_w = float(reported_w[: len(config.fridge)].sum())
         for load in self.names:
             if load not in linked:
                 continue

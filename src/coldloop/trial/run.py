@@ -20,8 +20,6 @@ from coldloop.devices import Clock, Device, Role
 from coldloop.errors import ColdloopError, InputError
 from coldloop.masking import mask_addresses, mask_secrets
 from coldloop.metrics.trial import TrialResult, measure
-from coldloop.plant.realistic.fridge import RealisticFridge
-from coldloop.plant.recorded import RecordedFridge
 from coldloop.records.folders import new_result_dir
 from coldloop.records.recorder import Recorder
 from coldloop.records.trial import RecordedTrial
@@ -142,6 +140,8 @@ class _Trial:
         if self.site.wired:
             schemes = ", ".join(sorted({how.scheme for how in self.site.wired.values()}))
             notes.append(f"The real drivers ({schemes}) spoke to emulators, not to hardware.")
+        if self.site.lab.fridges and not self.config.lab.record_observation:
+            notes.append("The record lacks the observation's readings, so it cannot be replayed.")
         meta = {
             "coldloop": version("coldloop"),
             "label": label,
@@ -151,9 +151,9 @@ class _Trial:
             "setup": dataclasses.asdict(setup),
             "simulated": [fridge.name for fridge in self.site.lab.fridges],
             "recordings": {
-                fridge.name: fridge.recording.name
+                fridge.name: fridge.recording_name
                 for fridge in self.site.lab.fridges
-                if isinstance(fridge, RecordedFridge)
+                if fridge.recording_name is not None
             },
             "thresholds_hz": self._thresholds_hz,
             "notes": notes,
@@ -217,9 +217,11 @@ class _Trial:
         links = Links(devices, clock, loop.publish, driver_maker(self.site, scratch))
         loop.attach(devices, links, clock, virtual=True)
         loop.script.observe(slice(len(self.config.fridge), None), 0.0, FAST_FORWARD_LOOK_S)
+        loop.records_readings = self.config.lab.record_observation
         skip = not loop.controller.policy.learns_in_observation
         async with links.running():
             await loop.run(FAST_FORWARD_CYCLE_S, until=lambda: loop.script.observed, skip=skip)
+        loop.records_readings = True
         loop.time_s = clock.now()
 
     async def _experiment(self, parts: TrialParts) -> None:
@@ -282,12 +284,7 @@ class _Trial:
         loop.take_readings()
         end_s = max(loop.time_s, self.site.lab.time_s)
         for fridge in self.site.lab.fridges:  # the warming after a shed may outlast the run
-            until_s = end_s
-            if isinstance(fridge, RealisticFridge):
-                until_s = fridge.recover(end_s)
-            elif fridge.powered and fridge.state(end_s).held_back:
-                until_s += fridge.model.restart_delay_s
-            recorder.add("truth", fridge.state(until_s))
+            recorder.add("truth", fridge.state(fridge.recover(end_s)))
         if self.operator.stop_reason:
             loop.event("stop", self.operator.stop_reason)
         ending = {"stopped_by": self.operator.stop_reason, "unreleased": self.unreleased}

@@ -51,19 +51,15 @@ def check(
 
     Example: coldloop check my-bench.toml --arm
     """
-    import asyncio
     from dataclasses import asdict
 
-    from coldloop.bench.check.run import check_bench
+    import coldloop
     from coldloop.cli.findings import print_findings
-    from coldloop.settings import load_config
-    from coldloop.site.config import TrialConfig
 
     if wait and not arm:
         raise InputError("--wait has no effect without --arm; add --arm, or leave --wait out")
     given = overrides(assignments, {"policy.name": policy_name(policy)})
-    settings = load_config(TrialConfig, config, given)
-    findings = asyncio.run(check_bench(settings, arm, timeout, wait_s=wait, tell=warn))
+    findings = coldloop.check(config, given, arm=arm, wait_s=wait, timeout_s=timeout, tell=warn)
     devices = findings.devices
     if as_json:
         entries = [asdict(device) | {"passed": not device.problems} for device in devices]

@@ -6,7 +6,7 @@ from typer import Argument, Exit, Option
 
 from coldloop.cli.options import Json
 from coldloop.cli.output import print_json, say, warn
-from coldloop.devices import Address, Role
+from coldloop.devices import Role
 
 
 def probe(
@@ -34,12 +34,9 @@ def probe(
 
     Example: coldloop probe 'modbus://127.0.0.1:5020?unit=1' --profile deif-mic2
     """
-    import asyncio
+    import coldloop
 
-    from coldloop.bench.probe import probe_device
-
-    probing = probe_device(Address.parse(address), profile, timeout, role)
-    values, missing, signals = asyncio.run(probing)
+    values, missing, signals = coldloop.probe(address, profile, timeout_s=timeout, role=role)
     if as_json:
         extras = {"missing": missing, "signals": signals}
         print_json(values | {key: found for key, found in extras.items() if found})

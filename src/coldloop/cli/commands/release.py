@@ -33,23 +33,15 @@ def release(
 
     Example: coldloop release my-bench.toml
     """
-    import asyncio
+    import coldloop
 
-    from coldloop.bench.release import release_bench
-    from coldloop.settings import load_config
-    from coldloop.site.config import TrialConfig
-
-    # The policy has no part in a release, and one that is not at hand must not prevent it.
-    settings = load_config(TrialConfig, config, overrides(assignments, {"policy": {}}))
-    failures = asyncio.run(release_bench(settings, timeout, warn, close_tripped))
-    failed = [name for name, failure in failures.items() if failure]
-    for why in dict.fromkeys(filter(None, failures.values())):
-        warn(f"{', '.join(name for name in failed if failures[name] == why)} may be off: {why}")
+    given = overrides(assignments, {})
+    released, failed = coldloop.release(
+        config, given, timeout_s=timeout, close_tripped=close_tripped, tell=warn
+    )
     if as_json:
-        print_json(
-            {"released": [name for name in failures if not failures[name]], "failed": failed}
-        )
+        print_json({"released": released, "failed": list(failed)})
     else:
-        say(f"{len(failures) - len(failed)} of {len(failures)} plugs confirmed that they are on.")
+        say(f"{len(released)} of {len(released) + len(failed)} plugs confirmed that they are on.")
     if failed:
         raise Exit(1)

@@ -1,10 +1,10 @@
 """coldloop run"""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Exit, Option
 
-from coldloop.cli.log_options import LogFlags, in_table, with_log_flags
+from coldloop.cli.log_options import LogFlags, log_settings, with_log_flags
 from coldloop.cli.options import (
     DEFAULT_OUT,
     Assignments,
@@ -20,10 +20,6 @@ from coldloop.cli.options import (
 )
 from coldloop.cli.output import print_json, progress, warn
 from coldloop.cli.page_options import Dashboard, Host, Port, page_address
-from coldloop.errors import InputError
-
-if TYPE_CHECKING:
-    from coldloop.site.config import TrialConfig
 
 
 @with_log_flags(fridges=True)
@@ -72,70 +68,37 @@ def run(
     """
     from contextlib import ExitStack
     from dataclasses import asdict
+    from functools import cache
 
+    import coldloop
     from coldloop import plugins
-    from coldloop.bench.operator import Operator
     from coldloop.cli.live import live_status
     from coldloop.cli.results import print_trials
-    from coldloop.settings import config_name, load_config
-    from coldloop.site.config import TrialConfig
-    from coldloop.trial.series import is_virtual, run_trials
 
-    flags = {"seed": seed, "speed": speed, "policy.name": policy_name(policy)}
-    flags["model.name"] = model_name(model)
-    flags["lab.grid.name"] = plugins.from_argument("grids", grid) if grid else None
-    flags |= {"logs.fridges.path": fridges, "logs.frequency.path": frequency}
-    given = overrides(assignments, flags)
-    settings = load_config(TrialConfig, config, given)
-    if log_flags:
-        given |= _log_overrides(
-            log_flags, settings, frequency_alone=bool(frequency and not fridges)
-        )
-        settings = load_config(TrialConfig, config, given)
-    operator, address = Operator(), page_address(dashboard, host, port)
     with ExitStack() as shown:
-        page = None
-        if dashboard:
-            from coldloop.dashboard.live import live_page, watchable
-
-            settings = watchable(settings)
-            page = shown.enter_context(live_page(operator, settings, arm, **address))
-            warn(f"Live page: {page.link}")
-        if is_virtual(settings) and trials > 1:
-            advance = shown.enter_context(progress("trials"))
-        else:
-            operator.watchers.append(shown.enter_context(live_status()))
-            advance = None
-        results = run_trials(
-            settings,
-            out,
-            label=config_name(config),
+        # Only a batch of trials tells its progress, so the bar is opened on first use.
+        bar = cache(lambda: shown.enter_context(progress("trials")))
+        results = coldloop.run(
+            config,
+            overrides(assignments, {"seed": seed, "speed": speed}),
+            policy=policy_name(policy),
+            model=model_name(model),
+            grid=plugins.from_argument("grids", grid) if grid else None,
             trials=trials,
+            out=out,
             arm=arm,
-            operator=operator,
-            progress=advance,
+            fridges=fridges,
+            frequency=frequency,
+            log_settings=log_settings(log_flags) if log_flags else None,
             workers=None,
+            dashboard=dashboard,
+            tell=warn,
+            watch=shown.enter_context(live_status()),
+            progress=lambda share: bar()(share),
+            **page_address(dashboard, host, port),
         )
-        if page:
-            page.end(results)
     if as_json:
         print_json({"trials": [asdict(result) for result in results]})
     print_trials(results, quiet=as_json, report=report)
     if any(result.has_failed for result in results):
         raise Exit(1)
-
-
-def _log_overrides(flags: LogFlags, config: "TrialConfig", frequency_alone: bool) -> dict[str, Any]:
-    """The flags for reading a log, as overrides of a log that the trial has."""
-    logs = config.logs
-    if frequency_alone or (logs.frequency and not logs.fridges):
-        return in_table("logs.frequency", flags)
-    if not logs.fridges:
-        raise InputError(
-            "the flags from --quantity on say how to read a log, and this trial has none; add "
-            "--fridges or --frequency. The grid's own frequency is --set grid.nominal_hz=HZ"
-        )
-    values = in_table("logs.fridges", flags)
-    if logs.frequency and "nominal_hz" in flags:
-        values["logs.frequency.nominal_hz"] = values.pop("logs.fridges.nominal_hz")
-    return values

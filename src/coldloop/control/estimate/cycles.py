@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, overload
+from typing import Annotated, NamedTuple, overload
 
 from coldloop.arrays import Flags, Floats
-from coldloop.control.estimate.median import RunningMedian, median_of_sorted
+from coldloop.control.estimate.median import add_to_median, median_of
+from coldloop.control.estimate.rows import Buffer, Row, with_fields
 
 PLAUSIBLE_W = (-5.0, 5000.0)
 RUNNING_ABOVE_W = 30.0
@@ -20,9 +21,10 @@ _LAMP_W = 8.0
 HEATER_TIMES, _HEATER_MORE_W = 1.6, 40.0
 """A defrost heater draws this many times the compressor's usual power, and this much more."""
 _HEATER_SAG = 0.9
-"""It is still on at this share of that power, so that noise cannot hide it."""
+"""Hysteresis: the heater counts as on until the power falls to this share of its threshold."""
 LONGEST_INRUSH_S = 45.0
-_NOT_STEADY = (math.inf, -math.inf)
+_MOST_IN_WINDOW = 256
+"""A window's median is of its first readings alone, if a plug sends over four a second."""
 
 
 @overload
@@ -56,37 +58,60 @@ class Run(NamedTuple):
     """Whether both its beginning and its end were seen."""
 
 
-class CycleDetector:
-    """Follows one compressor. A change counts once it has lasted, and is then dated back."""
+@with_fields
+class CycleDetector(Row):
+    """Follows one compressor. A change counts once it has lasted, and is then dated back.
+
+    It learns the levels of power from windows of readings, each a minute long.
+    """
+
+    is_settled: bool
+    """Whether `add_if_steady` may take readings. Whoever calls `update` sets it."""
+    is_drawing: bool
+    """Whether the last reading was a running compressor's."""
+    lamp_on: bool
+    learns_threshold: bool
+    knows_heaters: bool
+    last_s: float
+    last_w: float
+    candidate_s: float
+    """The time of `candidate`; infinite if there is none."""
+    drawing_since_s: float
+    """When the present unbroken series of high readings began; infinite after a low one."""
+    heating_since_s: float
+    """When the heater came on; infinite while it is off."""
+    above_since_s: float
+    """Since when the power has been a heater's, which may yet prove to be inrush."""
+    running_w: float
+    """The usual power in an on period, free of inrush."""
+    idle_w: float
+    highest_w: float
+    """The lowest power and the highest that have been held for a whole window."""
+    threshold_w: float
+    heater_above_w: float
+    window_start_s: float
+    window_lowest_w: float
+    window_highest_w: float
+    in_window: int
+    running_levels: int
+    high_levels: int
+    window_w: Annotated[Buffer, _MOST_IN_WINDOW]
+    running_in_turn_w: Annotated[Buffer, 15]
+    running_in_order_w: Annotated[Buffer, 15]
+    high_in_turn_w: Annotated[Buffer, 120]
+    high_in_order_w: Annotated[Buffer, 120]
+    """All high levels, the heater's included, so that a bad first estimate gets corrected."""
 
     def __init__(self, running_above_w: float | None = None, knows_heaters: bool = False) -> None:
         """With `knows_heaters`, a steady power far above the usual is not the compressor's."""
         self.running: bool | None = None
         self.candidate: Change | None = None
         """A change that has not yet lasted long enough to count."""
-        self.drawing_since_s = math.inf
-        """When the present unbroken series of high readings began; infinite after a low one."""
-        self.is_drawing = False
-        """Whether the last reading was a running compressor's."""
-        self.heating_since_s = math.inf
-        """When the heater came on; infinite while it is off."""
-        self.running_w = math.nan
-        """The usual power in an on period, free of inrush."""
-        self.idle_w = math.inf
-        self.lamp_on = False
+        self.last_s, self.last_w, self.running_w = -math.inf, math.nan, math.nan
+        self.candidate_s = self.drawing_since_s = self.heating_since_s = math.inf
+        self.idle_w = self.heater_above_w = self.above_since_s = math.inf
         self.threshold_w = running_above_w or RUNNING_ABOVE_W
-        self._learns_threshold = running_above_w is None
-        self.last_s, self.last_w = -math.inf, math.nan
-        self._steady_w = _NOT_STEADY
-        """The powers that would change nothing, from above the first up to the second."""
-        self._window: list[float] = []
-        self._window_start_s = -math.inf
-        self._running_levels = RunningMedian(15)
-        self._highest_w = 0.0
-        self._knows_heaters = knows_heaters
-        self._heater_above_w = self._above_since_s = math.inf
-        self._high_levels = RunningMedian(120)
-        """Those of the heater too, so that a wrong first impression is outvoted."""
+        self.learns_threshold, self.knows_heaters = running_above_w is None, knows_heaters
 
     def update(
         self, time_s: float, power_w: float, powered: bool = True, reported: bool | None = None
@@ -99,102 +124,107 @@ class CycleDetector:
         if reported is not None:
             high = reported and power_w > _LAMP_W
         else:
-            high = is_running(power_w, self.threshold_w)
-            if power_w > self._heater_above_w or self._above_since_s < math.inf:
+            high = power_w > self.threshold_w
+            if power_w > self.heater_above_w or self.above_since_s < math.inf:
                 high &= not self._is_heating(time_s, power_w)
         self.is_drawing = high
         timed = time_s - self.last_s <= LONGEST_GAP_S
         edge_s = (self.last_s + time_s) / 2 if timed else time_s
-        self.last_s, self.last_w, self._steady_w = time_s, power_w, _NOT_STEADY
+        self.last_s, self.last_w = time_s, power_w
         if not high:
             self.drawing_since_s = math.inf
         elif not timed or time_s < self.drawing_since_s:
             self.drawing_since_s = time_s
         self.lamp_on = self.idle_w + _LAMP_W < power_w <= self.threshold_w
-        self._add_to_window(time_s, power_w, powered)
+        if powered:
+            _add_to_window(self, time_s, power_w)
+        else:
+            self.in_window = 0
 
+        change = None
         if high == self.running:
             self.candidate = None
         elif self.candidate is None or self.candidate.running != high:
             self.candidate = Change(edge_s, high, timed and self.running is not None)
         elif time_s - self.candidate.time_s >= SHORTEST_RUN_S:
             change, self.candidate, self.running = self.candidate, None, high
-            return change
-        return None
-
-    def settle(self) -> None:
-        """Let `add_if_steady` take plausible readings, unless a change is under way."""
-        if self.candidate or self.lamp_on or self._above_since_s < math.inf:
-            return
-        lowest_w, highest_w = PLAUSIBLE_W
-        if self.running:
-            self._steady_w = (self.threshold_w, min(self._heater_above_w, highest_w))
-        else:
-            self._steady_w = (lowest_w, min(self.threshold_w, self.idle_w + _LAMP_W))
-
-    def unsettle(self) -> None:
-        self._steady_w = _NOT_STEADY
-
-    def add_if_steady(self, time_s: float, power_w: float) -> bool:
-        """A quick `update` for a reading that changes no state, as most do. False if it might."""
-        above_w, up_to_w = self._steady_w
-        if not above_w < power_w <= up_to_w or time_s - self.last_s > LONGEST_GAP_S:
-            return False
-        self.last_s, self.last_w = time_s, power_w
-        window = self._window
-        if not window:
-            self._window_start_s = time_s
-        window.append(power_w)
-        if time_s - self._window_start_s >= SHORTEST_RUN_S:
-            self._learn_levels()
-            self.settle()
-        return True
+        self.candidate_s = self.candidate.time_s if self.candidate else math.inf
+        return change
 
     def _is_heating(self, time_s: float, power_w: float) -> bool:
-        if power_w <= _HEATER_SAG * self._heater_above_w:
-            self._above_since_s = self.heating_since_s = math.inf
+        if power_w <= _HEATER_SAG * self.heater_above_w:
+            self.above_since_s = self.heating_since_s = math.inf
             return False
-        self._above_since_s = min(self._above_since_s, time_s)
-        if time_s - self._above_since_s >= LONGEST_INRUSH_S:
-            self.heating_since_s = self._above_since_s
+        self.above_since_s = min(self.above_since_s, time_s)
+        if time_s - self.above_since_s >= LONGEST_INRUSH_S:
+            self.heating_since_s = self.above_since_s
         return self.heating_since_s < math.inf
 
-    def _add_to_window(self, time_s: float, power_w: float, powered: bool) -> None:
-        window = self._window
-        if not powered:
-            window.clear()
-            return
-        if not window:
-            self._window_start_s = time_s
-        window.append(power_w)
-        if time_s - self._window_start_s >= SHORTEST_RUN_S:
-            self._learn_levels()
 
-    def _learn_levels(self) -> None:
-        """Learn from a full window of readings, and begin the next."""
-        window = self._window
-        window.sort()
-        lowest_w, highest_w = window[0], window[-1]
-        if highest_w < self.idle_w:
-            self.idle_w = highest_w
-        if lowest_w > self._highest_w:
-            self._highest_w = lowest_w
-        # A steady level is only known to be idle once a far higher one has been held too.
-        # Otherwise a compressor that never stops would pass for a fridge at rest.
-        if self._learns_threshold and self.idle_w <= min(_HIGHEST_IDLE_W, self._highest_w / 2):
-            self.threshold_w = max(RUNNING_ABOVE_W, self.idle_w + _IDLE_CLEARANCE_W)
-        if lowest_w > self.threshold_w:
-            self._learn_high_level(median_of_sorted(window))
-        window.clear()
+def add_if_steady(cycles: CycleDetector, time_s: float, power_w: float) -> bool:
+    """As `CycleDetector.update`, but only for a plausible reading that changes no state."""
+    if cycles.is_drawing:
+        is_level = cycles.threshold_w < power_w <= cycles.heater_above_w
+    else:
+        is_level = cycles.threshold_w >= power_w and cycles.idle_w + _LAMP_W >= power_w
+    is_steady = (
+        is_level
+        and cycles.is_settled
+        and PLAUSIBLE_W[0] <= power_w <= PLAUSIBLE_W[1]
+        and time_s - cycles.last_s <= LONGEST_GAP_S
+        and time_s - cycles.candidate_s < SHORTEST_RUN_S
+    )
+    if is_steady:
+        cycles.last_s, cycles.last_w = time_s, power_w
+        _add_to_window(cycles, time_s, power_w)
+    return is_steady
 
-    def _learn_high_level(self, level_w: float) -> None:
-        if level_w <= self._heater_above_w:
-            self.running_w = self._running_levels.add(level_w)
-        # Until the compressor has been seen to stop, the usual level may be that of fans.
-        if self._knows_heaters and self.idle_w <= self.threshold_w:
-            usual_w = self._high_levels.add(level_w)
-            if len(self._high_levels) >= 3:
-                self._heater_above_w = max(HEATER_TIMES * usual_w, usual_w + _HEATER_MORE_W)
+
+def _add_to_window(cycles: CycleDetector, time_s: float, power_w: float) -> None:
+    count = cycles.in_window
+    if count == 0:
+        cycles.window_start_s = time_s
+        cycles.window_lowest_w = cycles.window_highest_w = power_w
+    elif power_w < cycles.window_lowest_w:
+        cycles.window_lowest_w = power_w
+    elif power_w > cycles.window_highest_w:
+        cycles.window_highest_w = power_w
+    if count < _MOST_IN_WINDOW:
+        cycles.window_w[count] = power_w
+        cycles.in_window = count + 1
+    if time_s - cycles.window_start_s >= SHORTEST_RUN_S:
+        _learn_levels(cycles)
+        cycles.in_window = 0
+
+
+def _learn_levels(cycles: CycleDetector) -> None:
+    """Learn from a full window of readings."""
+    if cycles.window_highest_w < cycles.idle_w:
+        cycles.idle_w = cycles.window_highest_w
+    if cycles.window_lowest_w > cycles.highest_w:
+        cycles.highest_w = cycles.window_lowest_w
+    # A steady level is only known to be idle once a far higher one has been held too.
+    # Otherwise a compressor that never stops would pass for a fridge at rest.
+    if cycles.learns_threshold and cycles.idle_w <= min(_HIGHEST_IDLE_W, cycles.highest_w / 2):
+        cycles.threshold_w = max(RUNNING_ABOVE_W, cycles.idle_w + _IDLE_CLEARANCE_W)
+    if cycles.window_lowest_w > cycles.threshold_w:
+        _learn_high_level(cycles, median_of(cycles.window_w, cycles.in_window))
+
+
+def _learn_high_level(cycles: CycleDetector, level_w: float) -> None:
+    if level_w <= cycles.heater_above_w:
+        cycles.running_w = add_to_median(
+            cycles.running_in_turn_w, cycles.running_in_order_w, cycles.running_levels, level_w
+        )
+        cycles.running_levels += 1
+    # Until the compressor has been seen to stop, the usual level may be that of fans.
+    if cycles.knows_heaters and cycles.idle_w <= cycles.threshold_w:
+        usual_w = add_to_median(
+            cycles.high_in_turn_w, cycles.high_in_order_w, cycles.high_levels, level_w
+        )
+        cycles.high_levels += 1
+        if cycles.high_levels >= 3:
+            cycles.heater_above_w = max(HEATER_TIMES * usual_w, usual_w + _HEATER_MORE_W)
 
 
 def find_runs(time_s: Iterable[float], power_w: Iterable[float]) -> list[Run]:
@@ -203,9 +233,12 @@ def find_runs(time_s: Iterable[float], power_w: Iterable[float]) -> list[Run]:
     >>> starts = sum(run.running for run in find_runs(time_s, power_w)[1:])
     """
     detector, changes, last_s = CycleDetector(), [], 0.0
+    detector.is_settled = True
     for time, power in zip(map(float, time_s), map(float, power_w), strict=True):
         if not math.isnan(power):
             last_s = time
+            if add_if_steady(detector, time, power):
+                continue
             if change := detector.update(time, power):
                 changes.append(change)
     if detector.candidate:  # the log's end cut it short, so it is not known to be a pulse

@@ -4,10 +4,12 @@ The guard's bound rests on this, whichever model ranks the fridges. Models may u
 """
 
 import math
+from bisect import bisect_right
 from statistics import median, median_low
 
 from coldloop.control.estimate.defrosts import LONGEST_DEFROST_S, Defrosts
 from coldloop.control.estimate.learnt import Learnt
+from coldloop.control.estimate.rows import Slot
 from coldloop.control.estimate.swing import fit_swing
 from coldloop.control.estimate.thermometer import Thermometer
 from coldloop.control.site import FridgeSpec
@@ -22,17 +24,18 @@ _DEFROST_ABOVE_C = 1.0
 upper limit, was not the thermostat's doing."""
 _SHORTEST_OF = 5
 CAUTIOUS_SHARE = 0.6
-"""Nearly every off period lasts this share of the shortest of that many before it. Fitted to the
+"""An off period is rarely under this share of the shortest of the previous five. Fitted to the
 recordings in docs/measurements.md."""
 
 
 class History:
     """NaN stands for what is not known yet. With no thermometer the limits are 0 and 1."""
 
-    def __init__(self, spec: FridgeSpec, learnt: Learnt) -> None:
-        self.learnt = learnt
+    def __init__(self, spec: FridgeSpec, learnt: Learnt, slot: Slot) -> None:
+        self.learnt, self.slot = learnt, slot
+        self._fit_swing = slot.tables.function(fit_swing)
         self.has_thermometer = spec.thermometer is not None
-        self.thermometer = Thermometer()
+        self.thermometer = slot.new(Thermometer)
         self.defrosts = Defrosts(learnt)
         self.running: bool | None = None
         self.start_s = 0.0
@@ -52,6 +55,10 @@ class History:
     @property
     def is_known(self) -> bool:
         return math.isfinite(self.usual_off_s + self.usual_on_s + self.upper_c)
+
+    def warm_up(self) -> None:
+        """Call what may have to be compiled."""
+        self._fit_swing(*self.thermometer.samples(), 0.0, 1.0, 2.0, False)
 
     def distrust_period(self) -> None:
         self.natural = False
@@ -73,10 +80,11 @@ class History:
         self.running, self.start_s, self.natural = running, time_s, natural
 
     def begin_defrost(self, time_s: float, after_restore: bool) -> None:
-        samples = self.thermometer.samples
-        before_c = [value_c for at_s, value_c in samples if at_s <= time_s]
-        self.defrosts.begin(time_s, before_c[-1] if before_c else math.nan, after_restore)
-        for _, value_c in list(samples)[len(before_c) :]:
+        times_s, temperatures_c = self.thermometer.samples()
+        before = bisect_right(times_s, time_s)
+        start_c = temperatures_c[before - 1] if before else math.nan
+        self.defrosts.begin(time_s, start_c, after_restore)
+        for value_c in temperatures_c[before:]:
             self.defrosts.add_temperature(value_c)
 
     def _was_a_defrost(self, end_s: float) -> bool:
@@ -95,7 +103,7 @@ class History:
             learnt.off_periods_s = [*learnt.off_periods_s, length_s][-_PERIODS_KEPT:]
         if self.has_thermometer and self._previous_start_s is not None:
             times_s = (self._previous_start_s, self.start_s, end_s)
-            swing = fit_swing(self.thermometer.samples, *times_s, began_running=not self.running)
+            swing = self._fit_swing(*self.thermometer.samples(), *times_s, not self.running)
             learnt.swings = [*learnt.swings, swing][-_SWINGS_KEPT:]
         self._derive()
 
@@ -110,13 +118,16 @@ class History:
         self.cautious_off_s = CAUTIOUS_SHARE * self.shortest_off_s
 
         swings = [swing for swing in learnt.swings if swing] or [(math.nan, math.nan, 0.0)]
-        self.lower_c: float = median(lower_c for lower_c, _, _ in swings)
-        self.upper_c: float = median(upper_c for _, upper_c, _ in swings)
-        self.lag_s: float = median(lag_s for _, _, lag_s in swings)
+        lowers_c, uppers_c, lags_s = zip(*swings, strict=True)
+        self.lower_c: float = median(lowers_c)
+        self.upper_c: float = median(uppers_c)
+        self.lag_s: float = median(lags_s)
         if not self.has_thermometer:
             self.lower_c, self.upper_c = 0.0, 1.0
         elif self.thermostat_c:
             self.lower_c, self.upper_c = self.thermostat_c
+        longest_s = max(self.usual_on_s, self.usual_off_s) if self.is_known else math.inf
+        self.thermometer.longest_still_s = longest_s
 
 
 def _seed_from_slopes(learnt: Learnt) -> None:

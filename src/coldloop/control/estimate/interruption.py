@@ -57,11 +57,16 @@ class Interruption:
         """The plug has been silent, so what began as a restart may have been a defrost."""
         self._restart_was_seen = False
 
+    @property
+    def awaits_cooling(self) -> bool:
+        """Whether to see it cool would be the first proof that it comes back after a shed."""
+        learnt = self._history.learnt
+        return not learnt.has_restarted and (self._restart_was_seen or learnt.defrosts_at_power_up)
+
     def note_cooling(self) -> None:
         """The fridge has been seen to cool since its last shed."""
-        learnt = self._history.learnt
-        if self._restart_was_seen or learnt.defrosts_at_power_up:
-            learnt.has_restarted = True
+        if self.awaits_cooling:
+            self._history.learnt.has_restarted = True
 
     def begin_period(self, time_s: float, running: bool, timed: bool) -> None:
         if not running and self.restored_s is not None and time_s > self.restored_s:

@@ -1,12 +1,14 @@
 """What an OFF-time model owes the controller."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from coldloop.arrays import Floats
 from coldloop.control.estimate.history import History
+from coldloop.control.estimate.rows import Row
 from coldloop.settings import Settings
 
 
@@ -25,6 +27,16 @@ class Forecast(NamedTuple):
     on_period_s: float
     off_period_s: float
     """How long the compressor takes from one limit to the other, and the air to warm back."""
+
+
+class InColumns(NamedTuple):
+    """How a bundled model takes steady temperatures with no call of its methods: see `rows`."""
+
+    state: type[Row]
+    add_temperature: Callable[[Any, float, float], bool]
+    """Takes the state, a time and a temperature. If it gives true, `add_door` is called."""
+    level_of: Callable[[Any], tuple[float, float]]
+    """The first two fields of the state's `Forecast`."""
 
 
 class OffTimeModel(ABC):

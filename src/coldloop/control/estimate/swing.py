@@ -6,13 +6,9 @@ at the cycle's own frequency, which coarse steps, noise and rare reports hardly 
 the evaporator counts as lag too, and rightly so: it also lets the air warm on after a restore.
 """
 
+import cmath
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
-
-import numpy as np
-
-from coldloop.control.estimate.thermometer import Sample
 
 NARROWEST_BAND_C = 0.3
 """A smaller swing is that of a stuck thermometer, or of one outside the fridge."""
@@ -20,38 +16,51 @@ _EARLIEST_RAD, _LATEST_RAD = math.radians(-50), math.radians(72)
 """How far the readings may lead or trail the triangle. Air leads it, because it warms fastest at
 first. Further behind than this, the band would be over three times what the readings show."""
 _POINTS = 48
-_SHARES = (np.arange(_POINTS) + 0.5) / _POINTS
-_TURN = np.exp(-2j * np.pi * _SHARES)
-
-
-class Swing(NamedTuple):
-    lower_c: float
-    upper_c: float
-    lag_s: float
+_TURNS = tuple(cmath.exp(-1j * math.tau * (point + 0.5) / _POINTS) for point in range(_POINTS))
 
 
 def fit_swing(
-    samples: Sequence[Sample], start_s: float, turn_s: float, end_s: float, began_running: bool
-) -> Swing | None:
-    """The swing of a cycle whose compressor switched at these three times.
+    times_s: Sequence[float],
+    temperatures_c: Sequence[float],
+    start_s: float,
+    turn_s: float,
+    end_s: float,
+    began_running: bool,
+) -> tuple[float, float, float] | None:
+    """The lower limit, the upper limit and the lag in a cycle that switched at these three times.
 
-    None if the temperature did not follow the compressor.
+    None if the temperature did not follow the compressor. It is compiled for a large fleet.
     """
-    if len(samples) < 3:
+    sample, last = 0, len(times_s) - 1
+    if last < 2:
         return None
-    length_s, ends = end_s - start_s, float(began_running)
-    at_s = start_s + _SHARES * length_s
-    times_s, temperatures_c = zip(*samples, strict=True)
-    read_c = np.interp(at_s, times_s, temperatures_c)
-    triangle = np.interp(at_s, [start_s, turn_s, end_s], [ends, 1 - ends, ends])
-    response = complex(read_c @ _TURN) / complex(triangle @ _TURN)
+    length_s, read, triangle = end_s - start_s, 0j, 0j
+    total_c, lowest_c, highest_c = 0.0, math.inf, -math.inf
+    for point in range(_POINTS):
+        at_s = start_s + (point + 0.5) / _POINTS * length_s
+        while sample < last and times_s[sample + 1] <= at_s:
+            sample += 1
+        read_c, read_s = temperatures_c[sample], times_s[sample]
+        if sample < last and at_s > read_s:
+            slope = (temperatures_c[sample + 1] - read_c) / (times_s[sample + 1] - read_s)
+            read_c += slope * (at_s - read_s)
+        if at_s < turn_s:
+            height = (at_s - start_s) / (turn_s - start_s)
+        else:
+            height = (end_s - at_s) / (end_s - turn_s)
+        read += read_c * _TURNS[point]
+        triangle += (1 - height if began_running else height) * _TURNS[point]
+        total_c += read_c
+        lowest_c, highest_c = min(lowest_c, read_c), max(highest_c, read_c)
+
+    response = read / triangle
     behind_rad = -math.atan2(response.imag, response.real)
     if abs(response) < NARROWEST_BAND_C or not _EARLIEST_RAD <= behind_rad <= _LATEST_RAD:
         return None
     behind_rad = max(behind_rad, 0.0)
     band_c = abs(response) / math.cos(behind_rad)
-    lag_s = math.tan(behind_rad) * length_s / math.tau
+    lag_s = math.tan(behind_rad) * length_s / (2 * math.pi)
     # Air that warms fastest at first has its mean above the middle, so the readings bound the top.
-    overshoot_c = band_c - float(np.ptp(read_c))
-    upper_c = min(float(read_c.mean()) + band_c / 2, float(read_c.max()) + max(overshoot_c, 0) / 2)
-    return Swing(upper_c - band_c, upper_c, lag_s)
+    overshoot_c = band_c - (highest_c - lowest_c)
+    upper_c = min(total_c / _POINTS + band_c / 2, highest_c + max(overshoot_c, 0.0) / 2)
+    return upper_c - band_c, upper_c, lag_s

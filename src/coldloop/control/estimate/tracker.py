@@ -5,14 +5,15 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from coldloop.control.estimate.cooling import CoolingWatch
+from coldloop.control.estimate.cooling import CoolingWatch, follow_cooling
 from coldloop.control.estimate.cycles import LONGEST_GAP_S, PLAUSIBLE_W, CycleDetector, is_running
 from coldloop.control.estimate.defrosts import SHORTEST_DEFROST_S
-from coldloop.control.estimate.envelope import Envelope
+from coldloop.control.estimate.envelope import Envelope, follow_thermometer
 from coldloop.control.estimate.history import History
 from coldloop.control.estimate.interruption import Interruption
 from coldloop.control.estimate.learnt import Learnt
 from coldloop.control.estimate.model import OffTimeModel
+from coldloop.control.estimate.rows import Slot, Tables
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Quantity
 
@@ -40,14 +41,27 @@ def sources_of(spec: FridgeSpec) -> list[tuple[str | None, Quantity]]:
     ]
 
 
+def draws_unusual_power(cycles: CycleDetector) -> bool:
+    return cycles.last_w > _UNUSUAL_POWER * cycles.running_w
+
+
 class Tracker:
     """Keeps bad readings, and periods that coldloop has touched, from the history and the model."""
 
-    def __init__(self, spec: FridgeSpec, make_model: MakeModel, learnt: Learnt | None = None):
-        self.cycles = CycleDetector(spec.running_above_w, knows_heaters=True)
-        self.history = History(spec, copy.deepcopy(learnt) if learnt else Learnt())
-        self.envelope = Envelope(self.history)
-        self.cooling = CoolingWatch(self.history)
+    def __init__(
+        self,
+        spec: FridgeSpec,
+        make_model: MakeModel,
+        learnt: Learnt | None = None,
+        slot: Slot | None = None,
+    ) -> None:
+        """`slot` is its place in a fleet's tables, if it has one."""
+        slot = slot or Slot(Tables(1), 0)
+        self.cycles = slot.new(CycleDetector, spec.running_above_w, knows_heaters=True)
+        self.history = History(spec, copy.deepcopy(learnt) if learnt else Learnt(), slot)
+        self.envelope = slot.new(Envelope, self.history)
+        self.cooling = slot.new(CoolingWatch)
+        self.cooling.lag_s = self.history.lag_s
         self.model = make_model(self.history)
         self.power_plausible = True
         self.door_is_open = False
@@ -59,11 +73,6 @@ class Tracker:
         self._noted_heater_s = math.inf
         self._unusual_since_s = math.inf
         """Since when it has drawn a heater's power after a restore. A gap does not end that."""
-
-    @property
-    def power_w(self) -> float:
-        """The last power that was believed."""
-        return self.cycles.last_w
 
     @property
     def power_at_s(self) -> float:
@@ -98,8 +107,8 @@ class Tracker:
         if not self._interruption.relay_may_be_open:
             self.cooling.expect(time_s + SLOWEST_REPORT_S)
         self._interruption.cut(time_s, self.cycles.is_drawing, self.power_at_s)
-        self.cycles.unsettle()
         self._distrust_period()
+        self._settle()
 
     def add_relay(self, time_s: float, on: bool) -> None:
         if not on:
@@ -107,36 +116,49 @@ class Tracker:
         elif self._interruption.relay_may_be_open:
             self.cooling.is_awaited = True
         self._interruption.add_relay(time_s, on)
+        self._settle()
 
     def add_state(self, time_s: float, quantity: Quantity, value: float) -> None:
         """Take the state of the compressor, the defrost or the door. Only 0 and 1 are believed."""
         if value not in (0, 1):
             return
         self._states[quantity] = (time_s, bool(value))
-        self.cycles.unsettle()
         if quantity is Quantity.DOOR:
             self.door_is_open = bool(value)
             if value:
                 self.model.add_door(time_s)
         elif quantity is Quantity.DEFROST and value:
             self._begin_defrost(time_s)
+        self._settle()
 
     def add_temperature(self, time_s: float, temperature_c: float) -> None:
         history = self.history
-        longest_period_s = max(history.usual_on_s, history.usual_off_s)
-        if not history.is_known:
-            longest_period_s = math.inf
-        if history.thermometer.add(time_s, temperature_c, longest_period_s):
+        if history.thermometer.add(time_s, temperature_c):
             history.defrosts.add_temperature(temperature_c)
-            self.envelope.add_temperature(time_s, temperature_c)
+            follow_thermometer(self.envelope, history.thermometer)
             self.model.add_temperature(time_s, temperature_c)
             self._watch_cooling(time_s, temperature_c)
             self._interruption.note_temperature()
+        self._settle()
+
+    def _settle(self) -> None:
+        """Say whether a reading at the usual level would change nothing but the rows' numbers."""
+        cycles, interruption = self.cycles, self._interruption
+        cycles.is_settled = self.power_plausible and not (
+            interruption.is_under_way
+            or self.cooling.is_awaited
+            or self._states
+            or cycles.lamp_on
+            or cycles.above_since_s < math.inf
+            or self._unusual_since_s < math.inf
+            or self.history.defrosts.is_recovering
+            or interruption.awaits_cooling
+        )
 
     def _watch_cooling(self, time_s: float, temperature_c: float) -> None:
         cycles, cooling = self.cycles, self.cooling
         since_s = cycles.drawing_since_s
-        is_suspect = cooling.is_awaited or self.power_w > _UNUSUAL_POWER * cycles.running_w
+        is_suspect = cooling.is_awaited or draws_unusual_power(cycles)
         if cooling.is_awaited and time_s - self.power_at_s > SLOWEST_REPORT_S:
             # Its power is unknown, but it should be cooling if it has started, or is this warm.
             since_s = self._interruption.last_off_s + SLOWEST_REPORT_S + self._declared_delay_s
@@ -144,19 +166,21 @@ class Tracker:
             has_drawn = self._interruption.last_off_s < began_s < math.inf
             is_suspect = has_drawn or temperature_c > self.history.upper_c
             self._interruption.note_gap()
-        cooling.add_temperature(time_s, temperature_c, since_s)
-        if is_suspect and cooling.is_heating:
+        follow_cooling(cooling, time_s, temperature_c, since_s)
+        if is_suspect and cooling.is_heating(self.history.thermometer):
             self._note_heater(since_s)
         if not cooling.is_awaited:
             self._interruption.note_cooling()
 
     def add_power(self, time_s: float, power_w: float) -> bool:
         """Take a reading, and say whether more than the power and its time may have changed."""
+        has_changed = self._believe_power(time_s, power_w) and self._follow_power(time_s, power_w)
+        self._settle()
+        return has_changed
+
+    def _follow_power(self, time_s: float, power_w: float) -> bool:
         cycles = self.cycles
-        if not self._believe_power(time_s, power_w):
-            cycles.unsettle()
-            return False
-        has_changed = time_s - self.power_at_s > LONGEST_GAP_S
+        has_changed = time_s - cycles.last_s > LONGEST_GAP_S
         if has_changed:
             self.watched_since_s = min(self.watched_since_s, time_s)
             self._interruption.note_gap()
@@ -164,8 +188,6 @@ class Tracker:
         was_drawing = cycles.is_drawing
         reported = self._reported_running(time_s) if self._states else None
         change = cycles.update(time_s, power_w, not self._interruption.is_under_way, reported)
-        if not (self._interruption.is_under_way or self._states or self.cooling.is_awaited):
-            cycles.settle()
         if cycles.is_drawing != was_drawing:
             self.envelope.turn(time_s, cooling=cycles.is_drawing)
             has_changed = True
@@ -219,6 +241,7 @@ class Tracker:
         is_defrosting = self._states.get(Quantity.DEFROST, (0.0, False))[1]
         natural = timed and not (self._interruption.is_under_way or is_heating or is_defrosting)
         self.history.begin_period(time_s, running, natural)
+        self.cooling.lag_s = self.history.lag_s
         self.envelope.begin_period(time_s, running, natural)
         self.model.begin_period(time_s, running, natural)
         if natural:

@@ -1,1 +1,24 @@
-"""What keeps the food cold, whatever a policy asks."""
+"""What keeps the food cold, whatever a policy asks. docs/safety.md gives the rules.
+
+    Facts -> bound -> spare time -> Guard -> Lease -> commands
+
+**How long.** `service_limits` gives each fridge's highest temperature, and `bound` the time until
+it could get there with no cooling. `doubts` says when a fridge does not behave as the bound
+assumes; it then has no time at all. From the bound the guard takes a reserve: should the link die
+now, the plug stays off for a lease, and the compressor then waits out its restart delay. What is
+left is the *spare time*. A shed needs more of it than the minimum off time, and ends without it.
+
+**Each cycle** the `Guard` does four things, in this order:
+
+1. `hear` takes the relays' readings and the outcomes of commands.
+2. `review` ends each shed that must end, and says what the policy may do. With no spare time or no
+   trusted readings that is an *override*, which waits for nothing. With no frequency (`meter`),
+   the fridges come back in turn.
+3. `rule` accepts or refuses each of the policy's decisions.
+4. `finish` lets the next fridges of the restart queue go, and gives the commands that are due.
+
+**A fridge without power** is in one of two hands. A `Lease` holds one that coldloop has switched
+off: it renews the OFF while that is wanted, and then repeats the ON until the plug confirms it.
+An `Outage` holds one whose plug opened by itself, and hands it to a lease when it may be closed.
+An outage, or an ON that keeps failing, is an `Alarm`.
+"""

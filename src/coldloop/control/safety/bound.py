@@ -3,74 +3,21 @@
 docs/guard.md explains it. It rests on the fridge's history, never on the model that ranks.
 """
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from coldloop.arrays import Flags, Floats
+from coldloop.control.estimate.facts import Facts
 from coldloop.control.estimate.history import CAUTIOUS_SHARE
-from coldloop.control.estimate.tracker import Tracker
 from coldloop.control.safety.limits import GuardSettings
 
 _LONGEST_WAIT_S = 180.0
 """A change of the thermometer is overdue after its usual silence, or this at the most."""
 
 
-class Facts(NamedTuple):
-    """What the bound needs of one fridge, or as arrays of all. `facts_of` says what each is."""
-
-    read_s: Floats
-    read_c: Floats
-    cooling: Floats
-    cycle_s: Floats
-    cycle_c: Floats
-    running: Floats
-    lower_c: Floats
-    band_c: Floats
-    on_s: Floats
-    off_s: Floats
-    cautious_off_s: Floats
-    hidden_c: Floats
-    due_in_s: Floats
-    next_defrost_s: Floats
-    defrost_rise_c: Floats
-    is_barred: Floats
-
-
-def facts_of(tracker: Tracker) -> tuple[float, ...]:
-    history, envelope = tracker.history, tracker.envelope
-    defrosts, band_c = history.defrosts, envelope.band_c
-    lag_c = history.lag_s * band_c / history.lately_off_s
-    # Faster warming than usual shows on a thermometer, and the cautious slope covers the reserve.
-    off_s = history.usual_off_s if history.has_thermometer else history.lately_off_s
-    may_be_warm = history.is_catching_up and not history.has_thermometer
-    is_barred = (
-        may_be_warm or defrosts.is_recovering or tracker.door_is_open or tracker.has_yet_to_cool
-    )
-    return (
-        envelope.read_s,
-        envelope.read_c,
-        envelope.cooling,
-        envelope.cycle_s,
-        envelope.cycle_c,
-        bool(history.running),
-        history.lower_c,
-        band_c,
-        history.usual_on_s,
-        off_s,
-        history.cautious_off_s,
-        lag_c + history.thermometer.coarseness_c / 2,  # what lag and step hide from the readings
-        min(history.thermometer.usual_silence_s, _LONGEST_WAIT_S),
-        defrosts.next_s,
-        defrosts.rise_c + lag_c if history.has_thermometer else math.inf,
-        is_barred,
-    )
-
-
 def safe_time_s(
     facts: Facts,
     time_s: float,
+    *,
     limit_c: Floats,
     limit_is_learnt: Flags,
     reserve_s: Floats,
@@ -81,21 +28,22 @@ def safe_time_s(
 
     Its last `reserve_s` are those in which coldloop may be unable to act, and get extra caution.
     """
-    warming = facts.band_c / facts.off_s
+    warming = facts.band_c / facts.off_period_s
     cautious_warming = facts.band_c / facts.cautious_off_s
-    in_period_s = time_s - facts.cycle_s
+    running = facts.running > 0
+    in_period_s = time_s - facts.period_start_s
     # An on period that outlasts the usual counts as an off period from there on, because a frozen
     # power reading looks the same.
-    off_for_s = np.where(facts.running, np.maximum(in_period_s - facts.on_s, 0), in_period_s)
-    by_cycle_c = np.where(facts.running, facts.lower_c, facts.cycle_c) + warming * off_for_s
-    is_cooling = (facts.running > 0) & (off_for_s == 0)
-    cooled_c = facts.cycle_c - facts.band_c * in_period_s / facts.on_s
+    off_for_s = np.where(running, np.maximum(in_period_s - facts.on_period_s, 0), in_period_s)
+    by_cycle_c = np.where(running, facts.lower_c, facts.period_start_c) + warming * off_for_s
+    is_cooling = running & (off_for_s == 0)
+    cooled_c = facts.period_start_c - facts.band_c * in_period_s / facts.on_period_s
     by_cycle_c = np.where(is_cooling, np.maximum(cooled_c, facts.lower_c), by_cycle_c)
 
-    unseen_s = np.where(facts.cooling, 0, time_s - facts.read_s)
-    overdue_s = np.maximum(unseen_s - facts.due_in_s, 0)
+    unseen_s = np.where(facts.is_cooling, 0, time_s - facts.warmest_s)
+    overdue_s = np.maximum(unseen_s - np.minimum(facts.usual_silence_s, _LONGEST_WAIT_S), 0)
     unseen_c = warming * (unseen_s - overdue_s) + cautious_warming * overdue_s
-    by_thermometer_c = facts.read_c + facts.hidden_c + unseen_c
+    by_thermometer_c = facts.warmest_c + facts.hidden_c + unseen_c
     warmest_c = np.maximum(by_thermometer_c, np.fmax(by_thermometer_c, by_cycle_c))
     # A learnt limit shares the thermometer's offset. What is left of the sensor's error, its noise,
     # is then covered by the caution in the warming, if that is larger.
@@ -106,16 +54,16 @@ def safe_time_s(
         caution_c + limits.sensor_error_c,
     )
     safe_s = (limit_c - margin_c - warmest_c) / warming
-    if blind.any():
-        to_upper_limit_s = (1 - by_cycle_c) * facts.off_s
+    if np.count_nonzero(blind):
+        to_upper_limit_s = (1 - by_cycle_c) * facts.off_period_s
         shortest_off_s = facts.cautious_off_s / CAUTIOUS_SHARE
         allowance_s = np.minimum(to_upper_limit_s, limits.blind_share * shortest_off_s - off_for_s)
         safe_s = np.where(blind, allowance_s, safe_s)
 
     # Either the fridge has room for a defrost on top, or it is cold again before one can come.
     with_defrost_s = safe_s - facts.defrost_rise_c / warming
-    cooling_per_s = facts.on_s / facts.off_s
-    cold_again_s = time_s + facts.on_s + off_for_s * cooling_per_s
+    cooling_per_s = facts.on_period_s / facts.off_period_s
+    cold_again_s = time_s + facts.on_period_s + off_for_s * cooling_per_s
     before_defrost_s = (facts.next_defrost_s - cold_again_s) / (1 + cooling_per_s)
     safe_s = np.minimum(safe_s, np.maximum(with_defrost_s, before_defrost_s))
-    return np.maximum(np.where(facts.is_barred, 0, safe_s), 0)
+    return np.maximum(np.where(facts.may_be_warm, 0, safe_s), 0)

@@ -3,7 +3,6 @@
 import math
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
-from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from coldloop.control.safety.alarms import Alarm, on_fails
 from coldloop.control.safety.leases import Lease, Switch
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.safety.outages import Outage
+from coldloop.control.safety.rulings import Reason, Ruling, Verdict
 from coldloop.control.site import CONFIRMED, FAILED
 from coldloop.control.snapshot import Action, Decision, Fridges
 from coldloop.devices.device import trip_cause
@@ -24,21 +24,13 @@ _COLD_AFTER = 0.6
 satisfied during the shed, and no restart delay would show."""
 
 
-class Verdict(StrEnum):
-    ACCEPTED = "accepted"
-    REFUSED = "refused"
-    OVERRIDE = "override"
-    """A restore that heeds neither the minimum off time nor the restart queue."""
+class Cautions(NamedTuple):
+    """What the guard alone needs to know of each fridge."""
 
-
-class Ruling(NamedTuple):
-    """A decision, the policy's or the guard's own, and what became of it."""
-
-    fridge: int
-    action: Action
-    by_policy: bool
-    verdict: Verdict
-    reason: str
+    is_untried: Flags
+    """Whether its next shed must be brief, because it is its first."""
+    shortest_on_s: Floats
+    """How long it must run after a restore before it can be shed again."""
 
 
 class Standing(NamedTuple):
@@ -99,7 +91,7 @@ class Guard:
     def adopt_left_off(self, fridge: int) -> None:
         """Take charge of a fridge that an earlier run did not release, so as to give it back."""
         self.leases[fridge] = Lease(-math.inf, -math.inf, lapsed=True, is_unheard=True)
-        self._end(fridge, "an earlier run left it off")
+        self._end(fridge, Reason.LEFT_OFF)
 
     def _begin_stop(self, time_s: float) -> None:
         """Nobody will be left to wait out a pause, so the ON that would follow it goes now."""
@@ -118,7 +110,7 @@ class Guard:
             elif is_due and self._live[fridge] and fridge not in self.leases:
                 off_s = outage.opened_s
                 self.leases[fridge] = Lease(off_s, off_s, lapsed=True, is_reclosing=True)
-                self._end(fridge, "its plug is off, though nobody asked for that")
+                self._end(fridge, Reason.FOUND_OFF)
 
     def alarms(self) -> list[Alarm]:
         """Those that stand as this cycle ends, at most one for each fridge."""
@@ -138,19 +130,23 @@ class Guard:
         return list(dict.fromkeys([*self.leases, *(one for one in opened if self._live[one])]))
 
     def review(
-        self, time_s: float, fridges: Fridges, is_untried: Flags, barred: str | None, stopping: bool
+        self,
+        time_s: float,
+        fridges: Fridges,
+        cautions: Cautions,
+        barred: str | None,
+        stopping: bool,
     ) -> Standing:
         """Restore what must be restored, and say what the policy may do.
 
-        `is_untried` marks the fridges whose shed must be brief. `barred` is the reason why nothing
-        may be shed now, if there is one.
+        `barred` is the reason why nothing may be shed now, if there is one.
         """
         limits = self._limits
         spare_s = fridges.safe_time_s - limits.reserve_s(fridges.restart_delay_s)
-        if self._blind.any():
+        if np.count_nonzero(self._blind):
             spare_s = np.where(self._blind, np.minimum(spare_s, self._blind_cap_s(time_s)), spare_s)
         self._time_s, self._fridges, self._barred, self._spare_s = time_s, fridges, barred, spare_s
-        self._is_untried = is_untried
+        self._is_untried = cautions.is_untried
         self._had_power |= fridges.running
         if stopping and not self._is_stopping:
             self._begin_stop(time_s)
@@ -171,21 +167,29 @@ class Guard:
         )
         self._has_time = ~fridges.reckoned & (spare_s > limits.least_spare_s)
         self._can_shed = self._ran_enough & self._has_time & fridges.trusted
-        self._not_cold_yet = is_untried & (
+        self._not_cold_yet = cautions.is_untried & (
             fridges.running_for_s < _COLD_AFTER * fridges.usual_run_s
         )
         self._can_shed &= ~(held | self.excluded | self._not_cold_yet | bool(barred))
         if self.outages:
             self._can_shed[list(self.outages)] = False
-        above_floor_c = fridges.temperature_c - fridges.floor_c - limits.sensor_error_c
-        # A restored fridge cannot be shed again at once, so it needs room to cool until then.
-        room_c = CLEAR_CHANGE_C - fridges.cooling_c_per_s * fridges.shortest_on_s
-        self._too_cold = above_floor_c <= room_c
-        for fridge in np.flatnonzero((above_floor_c <= 0) & self._can_shed).tolist():
-            self._shed(fridge, "it is at its lower limit", by_policy=False)
-            held[fridge] = shed[fridge] = True
+        self._too_cold = np.zeros(len(spare_s), dtype=bool)
+        if np.count_nonzero(np.isfinite(fridges.floor_c)):
+            for fridge in self._review_floors(cautions.shortest_on_s):
+                held[fridge] = shed[fridge] = True
         can_restore = shed & rested & ~self._too_cold
         return Standing(held, shed, off, self._can_shed.copy(), can_restore, spare_s.copy())
+
+    def _review_floors(self, shortest_on_s: Floats) -> list[int]:
+        """Shed the fridges that have cooled to their lower limits, and give them."""
+        fridges = self._fridges
+        above_floor_c = fridges.temperature_c - fridges.floor_c - self._limits.sensor_error_c
+        # A restored fridge cannot be shed again at once, so it needs room to cool until then.
+        self._too_cold = above_floor_c <= CLEAR_CHANGE_C - fridges.cooling_c_per_s * shortest_on_s
+        coldest: list[int] = np.flatnonzero((above_floor_c <= 0) & self._can_shed).tolist()
+        for fridge in coldest:
+            self._shed(fridge, Reason.AT_FLOOR, by_policy=False)
+        return coldest
 
     def _blind_cap_s(self, time_s: float) -> Floats:
         """The longest shed that could begin now with no thermometer, whatever has been learnt."""
@@ -200,24 +204,24 @@ class Guard:
     def _review_lease(self, fridge: int, lease: Lease, stopping: bool) -> None:
         urgent = None
         if stopping:
-            urgent = "the run is stopping"
+            urgent = Reason.STOPPING
         elif not self._fridges.trusted[fridge]:
-            urgent = "its readings are stale or implausible"
+            urgent = Reason.UNTRUSTED
         elif self._is_unexplained(fridge):
-            urgent = "the model no longer explains it"
+            urgent = Reason.UNEXPLAINED
         elif not self._spare_s[fridge] > 0:
-            urgent = "it is near its limit"
+            urgent = Reason.NEAR_LIMIT
         if urgent:
             lease.switch_on()
             self._rulings.append(Ruling(fridge, Action.RESTORE, False, Verdict.OVERRIDE, urgent))
         elif self._barred:
             self._end(fridge, self._barred)
         elif self.excluded[fridge]:
-            self._end(fridge, "the operator excluded it")
+            self._end(fridge, Reason.EXCLUDED)
         elif lease.lapsed:
-            self._end(fridge, "its plug did not confirm or keep the OFF")
+            self._end(fridge, Reason.LAPSED)
         elif self._is_untried[fridge] and self._rested(lease):
-            self._end(fridge, "its first shed is kept brief")
+            self._end(fridge, Reason.FIRST_SHED)
 
     def rule(self, decisions: Iterable[Decision]) -> None:
         for index, action, reason in decisions:
@@ -238,28 +242,28 @@ class Guard:
 
     def _objection(self, fridge: int, shedding: bool) -> str | None:
         if not shedding:
-            return "it is at its lower limit" if self._too_cold[fridge] else None
+            return Reason.AT_FLOOR if self._too_cold[fridge] else None
         if self._can_shed[fridge]:
             return None
         if self._barred:
             return self._barred
         if fridge in self.leases:
-            return "it is being restored"
+            return Reason.BEING_RESTORED
         if self.excluded[fridge]:
-            return "the operator excluded it"
+            return Reason.EXCLUDED
         if fridge in self.outages:
-            return "its plug has switched itself off within the last hour"
+            return Reason.OPENED_LATELY
         if not self._fridges.trusted[fridge]:
-            return "its readings are stale or implausible"
+            return Reason.UNTRUSTED
         if self._is_unexplained(fridge):
             return self._fridges.unexplained[fridge]
         if not self._ran_enough[fridge]:
-            return "it has not run for its minimum on time"
+            return Reason.MINIMUM_ON_TIME
         if self._not_cold_yet[fridge]:
-            return "its first shed waits until it has cooled"
+            return Reason.NOT_COLD_YET
         if math.isnan(self._spare_s[fridge]):
-            return "its OFF time is unknown"
-        return "it is too near its limit"
+            return Reason.UNKNOWN_OFF_TIME
+        return Reason.TOO_LITTLE_TIME
 
     def obstacles(self) -> Counter[str | None]:
         """Why the running fridges may not be shed, with how many each reason holds back."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coldloop.plant.realistic.cabinets import Cabinet
+from coldloop.plant.cabinets import Cabinet
 from coldloop.plant.realistic.network import PROBE, HeatNetwork, Transient
 
 _MODULATES_EVERY_S = 120.0

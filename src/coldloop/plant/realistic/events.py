@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from coldloop.plant.fridge import DOOR_OPEN_S
-from coldloop.plant.realistic.kinds import FridgeKind
+from coldloop.plant.kinds import FridgeKind
 
 DAY_S = 86400.0
 _SCRIPTED_DOOR_S = 20.0

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import cycle, islice
 
+from coldloop.plant.kinds import FridgeKind
 from coldloop.plant.population import stream
 from coldloop.plant.realistic.fridge import RealisticFridge
-from coldloop.plant.realistic.kinds import FridgeKind
 from coldloop.plant.settings import FleetSettings
 
 
@@ -26,16 +26,3 @@ def _shares(kinds: Sequence[FridgeKind], count: int) -> list[int]:
     for _, index in islice(cycle(turns), count):
         shares[index] += 1
     return shares
-
-
-def thermometer_places(fridges: Sequence[object]) -> list[int]:
-    """For each fridge, the index of the fridge that its thermometer really is in."""
-    places = list(range(len(fridges)))
-    unpaired: dict[str, int] = {}
-    for index, fridge in enumerate(fridges):
-        if isinstance(fridge, RealisticFridge) and fridge.kind.thermometer.swapped:
-            if (other := unpaired.pop(fridge.kind.name, None)) is None:
-                unpaired[fridge.kind.name] = index
-            else:
-                places[index], places[other] = other, index
-    return places

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from coldloop.arrays import Floats
+from coldloop.control.site import FridgeSpec
+from coldloop.plant.cabinets import Cabinet
 from coldloop.plant.course import Course
-from coldloop.plant.fridge import INRUSH_S, LAMP_W, FridgeState
-from coldloop.plant.realistic.cabinets import Cabinet
+from coldloop.plant.fridge import INRUSH_S, LAMP_W, Appliance, FridgeState
+from coldloop.plant.kinds import FridgeKind
 from coldloop.plant.realistic.compartment import Compartment
 from coldloop.plant.realistic.events import EventCalendar, FridgeEvent, Happening
-from coldloop.plant.realistic.kinds import FridgeKind
 from coldloop.plant.realistic.network import AIR, FOOD, LOOKS_AHEAD_S, THERMOMETER
 from coldloop.plant.settings import FleetSettings
 
@@ -32,7 +33,7 @@ class TrueSettings(NamedTuple):
     restart_delay_s: float
 
 
-class RealisticFridge:
+class RealisticFridge(Appliance):
     """One or two compartments behind one plug. Its temperature is that of the first one's air.
 
     What it does depends on its seed and on when it is switched, and not on when it is read.
@@ -42,6 +43,7 @@ class RealisticFridge:
         self, name: str, kind: FridgeKind, fleet: FleetSettings, rng: random.Random
     ) -> None:
         self.name, self.kind, self.powered = name, kind, True
+        self.kind_name, self.thermometer = kind.name, kind.thermometer
         self.on_change: Callable[[FridgeState], None] = lambda state: None
         self.history: list[FridgeEvent] = []
         """All that has happened to it, in order."""
@@ -59,6 +61,16 @@ class RealisticFridge:
         self._plan()
         self._advance(-1e-6)
         self.history.clear()
+
+    def declare(self, spec: FridgeSpec) -> FridgeSpec:
+        kind = self.kind
+        delay_s = spec.restart_delay_s if kind.restart_delay_s is None else kind.restart_delay_s
+        return replace(
+            spec,
+            restart_delay_s=delay_s,
+            limit_c=kind.limit_c,
+            running_above_w=kind.running_above_w,
+        )
 
     def temperature_c(self, time_s: float) -> float:
         self._advance(time_s)

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coldloop.arrays import Floats
-from coldloop.plant.realistic.cabinets import Cabinet
+from coldloop.plant.cabinets import Cabinet
 
 AIR, FOOD, EVAPORATOR, PROBE, THERMOMETER = range(5)
 """The places in an array of temperatures."""

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from coldloop.control.safety.limits import Temperature
-from coldloop.plant.realistic.cabinets import CABINETS, Cabinet
+from coldloop.plant.cabinets import CABINETS, Cabinet
 from coldloop.settings import NonNegative, Positive, Settings, Share, Span
 
 Capacity = Annotated[float, Field(ge=10)]

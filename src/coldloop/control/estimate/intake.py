@@ -1,0 +1,178 @@
+"""The one way by which a fleet's readings reach its trackers."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coldloop.control.estimate import steady
+from coldloop.control.estimate.cooling import CoolingWatch
+from coldloop.control.estimate.cycles import CycleDetector
+from coldloop.control.estimate.envelope import Envelope
+from coldloop.control.estimate.facts import Facts, FactsRow, note_power, note_state
+from coldloop.control.estimate.learnt import Learnt
+from coldloop.control.estimate.model import InColumns
+from coldloop.control.estimate.rows import Slot, Tables
+from coldloop.control.estimate.thermometer import Thermometer
+from coldloop.control.estimate.tracker import MakeModel, Tracker, sources_of
+from coldloop.control.site import FridgeSpec
+from coldloop.devices import Quantity
+from coldloop.devices.columns import BySource, Readings, Sources
+
+_NO_FRIDGE = -1
+_PLACE_BITS = 32
+_KINDS = {Quantity.POWER: steady.POWER, Quantity.TEMPERATURE: steady.TEMPERATURE}
+
+
+class _Sorted(NamedTuple):
+    """Columns of readings: one fridge after another, and each one's in order of arrival."""
+
+    fridges: Any
+    kinds: Any
+    times_s: Any
+    values: Any
+    source: Any
+
+    def for_python(self) -> list[Any]:
+        return [memoryview(column) for column in self]
+
+
+class Intake:
+    """Keeps a tracker for each fridge, and its `Facts` up to date."""
+
+    def __init__(
+        self, specs: Sequence[FridgeSpec], learnt: Mapping[str, Learnt], make_model: MakeModel
+    ) -> None:
+        self._specs = specs
+        self._tables = tables = Tables(len(specs))
+        self.trackers = [
+            Tracker(spec, make_model, learnt.get(spec.name), Slot(tables, fridge))
+            for fridge, spec in enumerate(specs)
+        ]
+        self.turned: set[int] = set()
+        """The fridges whose power has shown a change of state. Whoever reads it clears it."""
+        self.eventful = np.ones(len(specs), dtype=bool)
+        """The fridges that have had a reading that was not steady. Whoever reads it clears it."""
+        self._changed = set(range(len(specs)))
+        self._facts = tables.rows(FactsRow)
+        for facts, tracker in zip(self._facts, self.trackers, strict=True):
+            note_power(facts, tracker.cycles)
+        self._owners = {
+            device: fridge
+            for fridge, spec in enumerate(specs)
+            for device in (spec.plug, spec.power_meter, spec.thermometer)
+        }
+        self._fridges = BySource(self.fridge_of, np.int64)
+        self._kinds = BySource(lambda _, quantity: _KINDS.get(quantity, steady.OTHER), np.int8)
+        parts = (CycleDetector, Thermometer, Envelope, CoolingWatch, FactsRow)
+        self._steady_tables = [tables.table(part) for part in parts]
+        self._take_steady: Callable[..., tuple[int, int]] = tables.function(steady.take_steady)
+        # A subclass may have changed the methods, so it does not inherit this.
+        model: InColumns | None = vars(type(self.trackers[0].model)).get("in_columns")
+        self._model_tables = [tables.table(model.state), tables.table(FactsRow)] if model else []
+        self._model_loop = tables.function(steady.model_loop(model)) if model else None
+        self._warm_up()
+
+    def fridge_of(self, device: str, quantity: Quantity) -> int:
+        """The fridge that such a reading is about, or -1. A plug's temperature is about none."""
+        fridge = self._owners.get(device, _NO_FRIDGE)
+        if fridge != _NO_FRIDGE and (device, quantity) in sources_of(self._specs[fridge]):
+            return fridge
+        return _NO_FRIDGE
+
+    def take(self, readings: Readings) -> None:
+        batch, places = self._by_fridge(readings)
+        column = self._tables.column
+        temperatures = np.empty(len(readings), np.int64)
+        while len(places):
+            stopped, taken = self._take_steady(
+                *self._steady_tables, *batch[:4], column(places), column(temperatures)
+            )
+            if taken:
+                self._tell_models(batch, temperatures[:taken])
+            if not stopped:
+                break
+            places = self._take_unsteady(batch, places[:stopped].tolist(), readings.sources)
+
+    def facts(self) -> Facts:
+        """A copy of the whole fleet's."""
+        for fridge in self._changed:
+            note_state(self._facts[fridge], self.trackers[fridge])
+        self._changed.clear()
+        rows = self._tables.array(FactsRow).view(float).reshape(len(self._facts), -1)
+        return Facts._make(rows.T.copy())
+
+    def _warm_up(self) -> None:
+        """Compile now, so that no control cycle has to wait for it."""
+        batch, places = self._by_fridge(Readings.of([], Sources()))
+        column = self._tables.column
+        self._take_steady(*self._steady_tables, *batch[:4], column(places), column(places))
+        self._tell_models(batch, places)
+        self.trackers[0].history.warm_up()
+
+    def _by_fridge(self, readings: Readings) -> tuple[_Sorted, np.ndarray]:
+        """The sorted readings, and the place of each fridge's first."""
+        # Sorting fridge and place as one number is several times faster than a stable sort.
+        keys = (self._fridges.column(readings) << _PLACE_BITS) | np.arange(len(readings))
+        keys.sort()
+        fridges, order = keys >> _PLACE_BITS, keys & (1 << _PLACE_BITS) - 1
+        before = np.empty_like(fridges)
+        before[:1], before[1:] = _NO_FRIDGE, fridges[:-1]
+        column = self._tables.column
+        batch = _Sorted(
+            fridges=column(fridges),
+            kinds=column(self._kinds.column(readings)[order]),
+            times_s=column(readings.time_s[order]),
+            values=column(readings.value[order]),
+            source=readings.source[order].data,
+        )
+        return batch, (fridges != before).nonzero()[0]
+
+    def _tell_models(self, batch: _Sorted, places: np.ndarray) -> None:
+        fridges, _, times_s, values, _ = batch.for_python()
+        if self._model_loop:
+            columns = (batch.fridges, batch.times_s, batch.values, self._tables.column(places))
+            doors = self._model_loop(*self._model_tables, *columns)
+            for place in places[:doors].tolist():
+                self.trackers[fridges[place]].model.add_door(times_s[place])
+            return
+        for place in places.tolist():
+            self.trackers[fridges[place]].model.add_temperature(times_s[place], values[place])
+            self._changed.add(fridges[place])
+
+    def _take_unsteady(self, batch: _Sorted, places: list[int], sources: Sources) -> np.ndarray:
+        """From each place, call the tracker until it has settled. Give the places to go on from."""
+        fridges, _, times_s, values, source = batch.for_python()
+        going_on, total = [], len(fridges)
+        for place in places:
+            fridge = fridges[place]
+            tracker, facts = self.trackers[fridge], self._facts[fridge]
+            while place < total and fridges[place] == fridge:
+                if not math.isnan(values[place]):  # a gap refreshes nothing, so values grow stale
+                    quantity = sources.pairs[source[place]][1]
+                    self._take_one(fridge, times_s[place], quantity, values[place])
+                place += 1
+                if tracker.cycles.is_settled:
+                    break
+            if place < total and fridges[place] == fridge:
+                going_on.append(place)
+            note_power(facts, tracker.cycles)
+            facts.power_is_plausible = tracker.power_plausible
+            self.eventful[fridge] = True
+        return np.array(going_on, np.int64)
+
+    def _take_one(self, fridge: int, time_s: float, quantity: Quantity, value: float) -> None:
+        tracker = self.trackers[fridge]
+        if quantity is Quantity.POWER:
+            if tracker.add_power(time_s, value):
+                self.turned.add(fridge)
+                self._changed.add(fridge)
+        elif quantity is Quantity.RELAY:
+            tracker.add_relay(time_s, bool(value))
+        elif quantity is Quantity.TEMPERATURE:
+            tracker.add_temperature(time_s, value)
+            self._changed.add(fridge)
+        else:
+            tracker.add_state(time_s, quantity, value)
+            self._changed.add(fridge)
