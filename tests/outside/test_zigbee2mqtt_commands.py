@@ -15,10 +15,13 @@ from coldloop.site.config import TrialConfig
 from coldloop_drivers.zigbee import ids
 from tests.drivers.support import until
 from tests.outside.zigbee2mqtt import NOUS_A1Z, POLLED, Bridge, frame_name, time_left
-from tests.trial.support import emulated_bench
+from tests.trial.support import GIVE_UP_SOON, emulated_bench
 
-pytestmark = pytest.mark.timeout(600)
+pytestmark = [pytest.mark.realtime, pytest.mark.timeout(600)]
 LEASE_S, SPEED = 180, 15
+TIMEOUT_S = 2.4
+"""A question can overtake its command in the bridge, and is repeated after a third of this. At
+this speed a whole OFF has only 3 s, which two repeats at the default pace would use up."""
 POWER_ON = ids.Attribute(ids.Cluster.ON_OFF, 0x8002, ids.DataType.ENUM8)
 PROFILES = {"plug": "z2m-tuya-plug", "thermometer": "z2m-sensor"}
 LAB = {
@@ -42,7 +45,7 @@ async def unpaired(tmp_path):
             site = tomllib.loads(bench.site_file.read_text())
             for fridge in site["fridge"]:
                 for role, profile in PROFILES.items():
-                    address = bench.bridge.address(f"{fridge['name']}.{role}")
+                    address = bench.bridge.address(f"{fridge['name']}.{role}", timeout_s=TIMEOUT_S)
                     fridge[role] = {"address": str(address), "profile": profile}
             bench.site_file.write_text(tomli_w.dumps(site))
             bench.config = load_config(TrialConfig, bench.site_file)
@@ -56,9 +59,9 @@ async def bench(unpaired):
     return unpaired
 
 
-async def shedding(bench, *arguments):
+async def shedding(bench, *arguments, **options):
     """Start an armed run, and wait until a plug of each kind is off on its countdown."""
-    process = await bench.start("run", "--arm", "--json", *arguments)
+    process = await bench.start("run", "--arm", "--json", *arguments, **options)
 
     def both_kinds_are_off():
         return any(map(time_left, bench.plugs[::2])) and any(map(time_left, bench.plugs[1::2]))
@@ -68,11 +71,16 @@ async def shedding(bench, *arguments):
     return process
 
 
-async def assert_safe_a_lease_later(bench):
-    await asyncio.sleep((LEASE_S + 5) / SPEED)
+def assert_safe(bench):
     assert bench.off == []
     assert [time_left(plug) for plug in bench.plugs] == [0] * len(bench.plugs)
     assert bench.too_warm() == []
+
+
+async def assert_safe_a_lease_later(bench):
+    """For a command that was cut short, and may have left a countdown or a frame on its way."""
+    await asyncio.sleep((LEASE_S + 5) / SPEED)
+    assert_safe(bench)
 
 
 async def test_pair_lets_the_devices_join_and_prints_their_entries(unpaired):
@@ -86,7 +94,7 @@ async def test_check_proves_the_timers(bench):
     report = json.loads((await bench.run("check", "--arm", "--json"))[0])
     assert [one["timer"] for one in report["devices"] if one["timer"]] == ["proven"] * 4
     assert bench.cuts >= 4
-    await assert_safe_a_lease_later(bench)
+    assert_safe(bench)
 
 
 async def test_check_fails_firmware_whose_timer_ends_in_off_and_leaves_it_on(bench):
@@ -97,14 +105,6 @@ async def test_check_fails_firmware_whose_timer_ends_in_off_and_leaves_it_on(ben
 
 
 async def test_a_run_sheds_renews_and_restores(bench):
-    # A question can overtake its command in the bridge, and is repeated after timeout_s / 3. At
-    # this speed a whole OFF has only 3 s, which two repeats at the default pace would use up.
-    site = tomllib.loads(bench.site_file.read_text())
-    for fridge in site["fridge"]:
-        fridge["plug"]["address"] += "&timeout_s=2.4"
-    bench.site_file.write_text(tomli_w.dumps(site))
-    bench.config = load_config(TrialConfig, bench.site_file)
-    bench.teach()
     process = await shedding(bench, "--set", "script.control_for_s=300")
     (trial,) = json.loads((await bench.finish(process))[0])["trials"]
     assert (trial["unreleased"], trial["lockout_violations"]) == ([], 0)
@@ -114,7 +114,7 @@ async def test_a_run_sheds_renews_and_restores(bench):
     assert leases.min() >= 4
     for plug in bench.plugs:
         assert list(map(frame_name, plug.received)).count("off") <= 1
-    await assert_safe_a_lease_later(bench)
+    assert_safe(bench)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=lambda n: n.name)
@@ -176,7 +176,7 @@ async def test_ctrl_c_before_an_off_is_seen_to_arrive(bench):
 
 
 async def test_a_killed_bridge(bench):
-    process = await shedding(bench)
+    process = await shedding(bench, prelude=GIVE_UP_SOON)
     await asyncio.sleep(3)  # a kill between an Off and its countdown has a test of its own
     await until(lambda: sum(map(bool, map(time_left, bench.plugs))) == len(bench.off))
     bench.bridge.kill()

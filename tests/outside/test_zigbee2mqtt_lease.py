@@ -13,7 +13,7 @@ from tests.drivers.mqtt import interruptions
 from tests.drivers.support import Readings, Terminals, running, until
 from tests.outside.zigbee2mqtt import NOUS_A1Z, POLLED, Bridge, frame_name, time_left
 
-pytestmark = pytest.mark.timeout(600)
+pytestmark = [pytest.mark.realtime, pytest.mark.timeout(600)]
 LATE_S = 6
 POWER = Quantity.POWER
 
@@ -154,6 +154,16 @@ async def test_a_bridge_killed_between_the_off_and_the_countdown(two_plugs):
     await until(lambda: terminals.is_on("a1z"))
 
 
+async def test_the_bridges_echo_does_not_confirm_an_on_that_the_plug_ignores(two_plugs):
+    _, driver, terminals, readings = two_plugs
+    await driver.switch_off("a1z", 900)
+    terminals.switch = lambda name, on: None
+    readings.clear()
+    with pytest.raises(DeviceError, match="did not confirm ON"):
+        await driver.switch_on("a1z")
+    assert {reading.value for reading in readings.of("a1z", Quantity.RELAY)} == {0}
+
+
 async def test_a_plug_that_boots_off_is_named(two_plugs):
     bridge, driver, _, _ = two_plugs
     power_on = ids.Attribute(ids.Cluster.ON_OFF, 0x8002, ids.DataType.ENUM8)
@@ -162,3 +172,4 @@ async def test_a_plug_that_boots_off_is_named(two_plugs):
     [problem] = await driver.problems("a1z")
     assert "power_outage_memory" in problem
     assert await driver.problems("polled") == []
+    assert "transaction" in bridge.latest["bridge/response/health_check"]

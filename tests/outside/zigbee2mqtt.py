@@ -70,7 +70,7 @@ class Bridge:
             device.joined = False
 
     def address(self, name, **options):
-        query = {"topic": f"zigbee2mqtt/{name}", **options}
+        query = {"topic": f"zigbee2mqtt/{name}"} | {key: str(one) for key, one in options.items()}
         return Address("mqtt", HOST, self.broker.port, query=tuple(query.items()))
 
     def publish(self, topic, payload):
