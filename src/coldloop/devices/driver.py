@@ -3,13 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from coldloop.devices.clock import Clock
-from coldloop.devices.columns import Readings
 from coldloop.devices.device import TRIPPED, Address, Device, Quantity, Reading, Role
 from coldloop.errors import DeviceError, InputError
 from coldloop.masking import mask_secrets
+
+if TYPE_CHECKING:  # `--help` must not load numpy
+    from coldloop.devices.columns import Readings
 
 
 class Driver(ABC):
@@ -109,7 +111,7 @@ class Driver(ABC):
         """Let devices join for a while; return role, address and profile of all on the link."""
         raise InputError(f"{link.scheme} devices need no pairing; write their addresses instead")
 
-    def take_reports_in_columns(self) -> list[Readings]:
+    def take_reports_in_columns(self) -> list["Readings"]:
         """For the simulated lab alone, whose reports are fetched before each cycle."""
         return []
 

@@ -1,6 +1,5 @@
 """The simulated lab's connection to its grid: a breaker, a scale and the scripted event."""
 
-import logging
 import math
 from collections.abc import Callable
 from typing import Any
@@ -46,10 +45,13 @@ class GridConnection:
         if self.islanded:
             self.islanded = False
             self._run.close()
-            for warning in self._run.warnings:
-                logging.getLogger(__name__).warning("warning: %s", warning)
         if not self.failure:
             self.deviation_hz = 0.0
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is suspect in the grid's answers since the breaker last opened."""
+        return self._run.warnings
 
     def step(self, duration_s: float, load_w: float) -> None:
         """Let time pass with this load of the lab's."""

@@ -243,5 +243,5 @@ class LabSettings(Settings):
     record_observation: bool = True
     """If false, the record leaves out the readings from the observation of simulated fridges.
 
-    They are nine tenths of it, or about 100 kB for each fridge. Such a record cannot be replayed.
+    They are over nine tenths of its readings. Such a record cannot be replayed.
     """

@@ -1,9 +1,11 @@
 """Opening a run record."""
 
 import json
+import math
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,8 @@ import pandas as pd
 
 from coldloop.errors import InputError, suggest
 from coldloop.notebook import html_figures
-from coldloop.records.schema import APPLICATION_ID, RECORD_FILE, RECORD_FORMAT
+from coldloop.records.packed import read_packed
+from coldloop.records.schema import APPLICATION_ID, PACKED_FORMAT, RECORD_FILE, RECORD_FORMAT
 
 CHUNK_ROWS = 100_000
 """How many rows of a long table are in memory at once."""
@@ -63,7 +66,9 @@ class Record:
             (version,) = file.execute("PRAGMA user_version").fetchone()
             if application != APPLICATION_ID:
                 raise InputError(f"{self.path}: not a coldloop run record")
-            if version > RECORD_FORMAT:
+            names = file.execute("SELECT name FROM sqlite_master").fetchall()
+            self._is_packed = ("packed",) in names
+            if version > (PACKED_FORMAT if self._is_packed else RECORD_FORMAT):
                 raise InputError(f"{self.path}: format {version} needs a newer coldloop; upgrade")
             rows = file.execute("SELECT key, value FROM meta").fetchall()
         self.meta: dict[str, Any] = {key: json.loads(value) for key, value in rows}
@@ -77,7 +82,7 @@ class Record:
         Args:
             table: One of `tables`. docs/records.md describes their columns.
         """
-        return self._select_frame(_query_of(table))
+        return _joined([*self._packed(table), self._select_frame(_query_of(table))])
 
     def series(self, quantity: str, since_s: float = 0.0) -> dict[str, "pd.Series[float]"]:
         """Each device's readings of one quantity against `time_s`, with NaN for a marked gap.
@@ -91,19 +96,53 @@ class Record:
             "WHERE quantity = ? AND time_s >= ? ORDER BY rowid",
             (str(quantity), since_s),
         )
+        earlier = (
+            block.loc[
+                (block["quantity"] == quantity) & (block["time_s"] >= since_s), readings.columns
+            ]
+            for block in self._packed("readings")
+        )
+        readings = _joined([*earlier, readings])
         by_device = readings.set_index("time_s").groupby("device")["value"]
         return {str(device): values for device, values in by_device}
 
     def rows(self, table: str) -> Iterator[tuple[Any, ...]]:
         """The rows of `frame(table)` one at a time, for a run too long to hold in memory."""
-        return self.select(_query_of(table))
+        return chain(self._packed_rows(table), self.select(_query_of(table)))
 
     def chunks(self, table: str, most_rows: int | None = None) -> Iterator[pd.DataFrame]:
         """`frame(table)` in consecutive chunks, as `select_chunks` makes them."""
-        return self.select_chunks(_query_of(table), most_rows=most_rows)
+        size = most_rows or CHUNK_ROWS
+        earlier = (
+            block.iloc[first : first + size].reset_index(drop=True)
+            for block in self._packed(table)
+            for first in range(0, len(block), size)
+        )
+        return chain(earlier, self.select_chunks(_query_of(table), most_rows=most_rows))
+
+    @property
+    def packed_readings(self) -> int:
+        """How many readings come before the first row of the table `readings`."""
+        return (
+            int(self.select_value("SELECT total(readings) FROM packed")) if self._is_packed else 0
+        )
+
+    def _packed(self, table: str) -> Iterator[pd.DataFrame]:
+        if table == "readings" and self._is_packed:
+            with self._open() as file:
+                yield from read_packed(file)
+
+    def _packed_rows(self, table: str) -> Iterator[tuple[Any, ...]]:
+        for block in self._packed(table):
+            rows = zip(*(block[name].tolist() for name in block), strict=True)
+            for time_s, device, quantity, value, note in rows:
+                yield time_s, device, quantity, None if math.isnan(value) else value, note
 
     def select(self, sql: str, values: Sequence[Any] = ()) -> Iterator[tuple[Any, ...]]:
-        """The rows of the query `sql` one at a time. `values` stand in for its question marks."""
+        """The rows of the query `sql` one at a time. `values` stand in for its question marks.
+
+        SQL does not see the packed readings of format 2.
+        """
         with self._open() as file:
             yield from file.execute(sql, values)
 
@@ -137,7 +176,9 @@ class Record:
             ("armed", self.meta["armed"]),
         ]
         for table in self.tables:
-            facts.append((table, f"{self.select_value(f'SELECT count(*) FROM {table}'):,} rows"))
+            count = self.select_value(f"SELECT count(*) FROM {table}")
+            count += self.packed_readings if table == "readings" else 0
+            facts.append((table, f"{count:,} rows"))
         return html_figures(f"The record {self.path}", facts)
 
     @contextmanager
@@ -154,6 +195,11 @@ def _query_of(table: str) -> str:
     if table not in _QUERIES:
         raise InputError(f"no table {table!r}: {suggest(table, _QUERIES)}")
     return _QUERIES[table]
+
+
+def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    filled = [frame for frame in frames if not frame.empty] or frames[-1:]
+    return filled[0] if len(frames) == 1 else pd.concat(filled, ignore_index=True)
 
 
 def _frame(cursor: sqlite3.Cursor, rows: list[tuple[Any, ...]]) -> pd.DataFrame:

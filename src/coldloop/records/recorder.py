@@ -14,7 +14,15 @@ from typing import Any
 
 from coldloop.devices.columns import BySource, Readings
 from coldloop.errors import ColdloopError
-from coldloop.records.schema import APPLICATION_ID, RECORD_FILE, RECORD_FORMAT, TABLES
+from coldloop.records.packed import write_packed
+from coldloop.records.schema import (
+    APPLICATION_ID,
+    PACKED_FORMAT,
+    PACKED_TABLES,
+    RECORD_FILE,
+    RECORD_FORMAT,
+    TABLES,
+)
 
 MOST_WAITING_ROWS = 1_000_000
 """A disk that falls this far behind counts as failed."""
@@ -36,9 +44,12 @@ class Recorder:
 
     Args:
         run_dir: The folder in which the record is made.
+        packs: Whether the record is to have format 2, and so take `add_packed`.
     """
 
-    def __init__(self, run_dir: Path) -> None:
+    def __init__(self, run_dir: Path, packs: bool = False) -> None:
+        version = PACKED_FORMAT if packs else RECORD_FORMAT
+        tables = TABLES | PACKED_TABLES if packs else TABLES
         self.path = run_dir / RECORD_FILE
         self.failure: str | None = None
         self.waiting = 0
@@ -58,8 +69,8 @@ class Recorder:
             self._file.executescript(
                 "PRAGMA page_size = 32768;"
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; BEGIN;"
-                f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {RECORD_FORMAT};"
-                + "".join(f"CREATE TABLE {name} ({columns});" for name, columns in TABLES.items())
+                f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {version};"
+                + "".join(f"CREATE TABLE {name} ({columns});" for name, columns in tables.items())
                 + "COMMIT;"
             )
         except sqlite3.Error as error:
@@ -71,6 +82,10 @@ class Recorder:
 
     def add_readings(self, readings: Readings) -> None:
         self._keep("readings", readings, len(readings))
+
+    def add_packed(self, readings: Readings) -> None:
+        """Add readings that come before all those of `add_readings`."""
+        self._keep("packed", readings, len(readings))
 
     def _keep(self, table: str, part: object, rows: int) -> None:
         if self.waiting >= MOST_WAITING_ROWS:
@@ -99,6 +114,8 @@ class Recorder:
                         break
                     if table == "readings":
                         self._insert_readings(Readings.joined(rows))
+                    elif table == "packed":
+                        write_packed(self._file, Readings.joined(rows))
                     else:
                         self._insert(table, list(chain.from_iterable(rows)), "?" * len(rows[0]))
             self.free_bytes = shutil.disk_usage(self.path.parent).free

@@ -3,6 +3,8 @@
 RECORD_FILE = "run.sqlite"
 RECORD_FORMAT = 1
 """Kept as the file's user_version. A change needs a migration from every released version."""
+PACKED_FORMAT = 2
+"""Format 1 with PACKED_TABLES. Only a record that needs them has it."""
 APPLICATION_ID = int.from_bytes(b"cold")
 
 TABLES = {
@@ -16,4 +18,8 @@ TABLES = {
     "gauges": "time_s REAL, name TEXT, value REAL",
     "truth": "time_s REAL, fridge TEXT, temperature_c REAL, running INTEGER, powered INTEGER, "
     "held_back INTEGER",
+}
+PACKED_TABLES = {
+    "packed": "readings INTEGER, notes TEXT, time_s BLOB, source BLOB, value BLOB",
+    "sources": "source INTEGER PRIMARY KEY, device TEXT, quantity TEXT",
 }

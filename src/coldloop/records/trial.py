@@ -61,7 +61,7 @@ class RecordedTrial(Record):
             "SELECT max(readings) FROM cycles WHERE time_s < ?",
             [self.script_start_s - _BEFORE_SCRIPT_S],
         )
-        return int(rows or 0)
+        return max(int(rows or 0) - self.packed_readings, 0)
 
     def readings_by_owner(self, owners: Mapping[str, str]) -> Iterator[tuple[Any, ...]]:
         """Rows of `readings` with their owner in front: one owner after another, each in order.

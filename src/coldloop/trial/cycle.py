@@ -56,7 +56,8 @@ class ControlLoop:
         self.time_s = 0.0
         self.failure: str | None = None
         """Why the trial counts as failed, though its record is whole."""
-        self.records_readings = True
+        self.record_readings: Callable[[Readings], None] | None = recorder.add_readings
+        """None while readings are left out of the record."""
         self._config, self._site = config, site
         self._real = {device.name for device in site.real}
         self._listed = self._real | {device.name for device in site.models}
@@ -106,8 +107,8 @@ class ControlLoop:
     def take_readings(self) -> Readings:
         """Record and give all that has arrived since the last call, in order of time."""
         readings = self._inbox.take()
-        if self.records_readings:
-            self.recorder.add_readings(readings)
+        if self.record_readings:
+            self.record_readings(readings)
             self._readings += len(readings)
         if self._virtual and self.recorder.waiting > _VIRTUAL_BATCH_ROWS:
             self.recorder.write(self.recorder.take())

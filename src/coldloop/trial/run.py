@@ -20,6 +20,7 @@ from coldloop.devices import Clock, Device, Role
 from coldloop.errors import ColdloopError, InputError
 from coldloop.masking import mask_addresses, mask_secrets
 from coldloop.metrics.trial import TrialResult, measure
+from coldloop.records import packed
 from coldloop.records.folders import new_result_dir
 from coldloop.records.recorder import Recorder
 from coldloop.records.trial import RecordedTrial
@@ -127,7 +128,9 @@ class _Trial:
         self._thresholds_hz = _thresholds_of(policy, setup.nominal_hz)
         controller = TrialController(setup, config.guard, policy, config.model.maker())
         self.run_dir = new_result_dir(out, label)
-        self.recorder = Recorder(self.run_dir)
+        is_large = len(site.lab.fridges) >= packed.FEWEST_FRIDGES
+        self._packs = is_large and config.lab.record_observation
+        self.recorder = Recorder(self.run_dir, self._packs)
         self.loop = ControlLoop(
             config, site, controller, recorder=self.recorder, operator=operator, arm=arm
         )
@@ -198,7 +201,9 @@ class _Trial:
         if failure := self.recorder.failure:
             raise ColdloopError(f"{failure}; the trial was stopped ({self._outcome()})")
         if failure := self.loop.failure:
-            raise ColdloopError(f"{failure} ({self._outcome()}); its record is {self.run_dir}")
+            is_input = isinstance(self.site.lab.island.failure, InputError)
+            kind = InputError if is_input else ColdloopError
+            raise kind(f"{failure} ({self._outcome()}); its record is {self.run_dir}")
         return self.run_dir
 
     def _outcome(self) -> str:
@@ -217,11 +222,14 @@ class _Trial:
         links = Links(devices, clock, loop.publish, driver_maker(self.site, scratch))
         loop.attach(devices, links, clock, virtual=True)
         loop.script.observe(slice(len(self.config.fridge), None), 0.0, FAST_FORWARD_LOOK_S)
-        loop.records_readings = self.config.lab.record_observation
+        if not self.config.lab.record_observation:
+            loop.record_readings = None
+        elif self._packs:
+            loop.record_readings = self.recorder.add_packed
         skip = not loop.controller.policy.learns_in_observation
         async with links.running():
             await loop.run(FAST_FORWARD_CYCLE_S, until=lambda: loop.script.observed, skip=skip)
-        loop.records_readings = True
+        loop.record_readings = self.recorder.add_readings
         loop.time_s = clock.now()
 
     async def _experiment(self, parts: TrialParts) -> None:
@@ -285,6 +293,8 @@ class _Trial:
         end_s = max(loop.time_s, self.site.lab.time_s)
         for fridge in self.site.lab.fridges:  # the warming after a shed may outlast the run
             recorder.add("truth", fridge.state(fridge.recover(end_s)))
+        for warning in self.site.lab.island.warnings:
+            loop.event("warning", warning)
         if self.operator.stop_reason:
             loop.event("stop", self.operator.stop_reason)
         ending = {"stopped_by": self.operator.stop_reason, "unreleased": self.unreleased}

@@ -3,7 +3,7 @@
 import math
 
 from coldloop.control.estimate.defrosts import SHORTEST_DEFROST_S
-from coldloop.control.estimate.rows import Row, with_fields
+from coldloop.control.estimate.rows import TableRow, with_fields
 from coldloop.control.estimate.thermometer import Thermometer
 
 CLEAR_CHANGE_C = 0.15
@@ -11,7 +11,7 @@ CLEAR_CHANGE_C = 0.15
 
 
 @with_fields
-class CoolingWatch(Row):
+class CoolingWatch(TableRow):
     """Follows the thermometer while power is drawn, from the moment at which its lag has passed."""
 
     is_awaited: bool

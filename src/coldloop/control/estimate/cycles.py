@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple, overload
 
 from coldloop.arrays import Flags, Floats
 from coldloop.control.estimate.median import add_to_median, median_of
-from coldloop.control.estimate.rows import Buffer, Row, with_fields
+from coldloop.control.estimate.rows import Buffer, TableRow, with_fields
 
 PLAUSIBLE_W = (-5.0, 5000.0)
 RUNNING_ABOVE_W = 30.0
@@ -59,7 +59,7 @@ class Run(NamedTuple):
 
 
 @with_fields
-class CycleDetector(Row):
+class CycleDetector(TableRow):
     """Follows one compressor. A change counts once it has lasted, and is then dated back.
 
     It learns the levels of power from windows of readings, each a minute long.

@@ -3,12 +3,12 @@
 import math
 
 from coldloop.control.estimate.history import History
-from coldloop.control.estimate.rows import Row, with_fields
+from coldloop.control.estimate.rows import TableRow, with_fields
 from coldloop.control.estimate.thermometer import Thermometer
 
 
 @with_fields
-class Envelope(Row):
+class Envelope(TableRow):
     """Two estimates, each a temperature at a time. The guard's bound carries both on to now."""
 
     warmest_s: float

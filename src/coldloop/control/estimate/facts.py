@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from coldloop.arrays import Floats
 from coldloop.control.estimate.cycles import CycleDetector
 from coldloop.control.estimate.envelope import Envelope
-from coldloop.control.estimate.rows import Row, with_fields
+from coldloop.control.estimate.rows import TableRow, with_fields
 from coldloop.control.estimate.thermometer import Thermometer
 from coldloop.control.estimate.tracker import Tracker
 
@@ -82,7 +82,7 @@ class Facts(NamedTuple):
     forecast_off_s: Floats
 
 
-class FactsRow(Row):
+class FactsRow(TableRow):
     """One fridge's `Facts`."""
 
     __slots__ = ()  # so that a misspelt name is an error

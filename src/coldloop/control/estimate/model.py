@@ -8,7 +8,7 @@ import numpy as np
 
 from coldloop.arrays import Floats
 from coldloop.control.estimate.history import History
-from coldloop.control.estimate.rows import Row
+from coldloop.control.estimate.rows import TableRow
 from coldloop.settings import Settings
 
 
@@ -32,7 +32,7 @@ class Forecast(NamedTuple):
 class InColumns(NamedTuple):
     """How a bundled model takes steady temperatures with no call of its methods: see `rows`."""
 
-    state: type[Row]
+    state: type[TableRow]
     add_temperature: Callable[[Any, float, float], bool]
     """Takes the state, a time and a temperature. If it gives true, `add_door` is called."""
     level_of: Callable[[Any], tuple[float, float]]

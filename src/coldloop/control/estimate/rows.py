@@ -19,11 +19,11 @@ Buffer = MutableSequence[float]
 """A field of a fixed number of floats, written as `Annotated[Buffer, 20]`."""
 
 
-class Row(ctypes.Structure):
+class TableRow(ctypes.Structure):
     """Mark each subclass with `with_fields`. Fields begin as zero."""
 
 
-R = TypeVar("R", bound=Row)
+R = TypeVar("R", bound=TableRow)
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -40,8 +40,8 @@ class Tables:
 
     def __init__(self, count: int) -> None:
         self._count, self._is_compiled = count, count >= FEWEST_COMPILED
-        self._arrays: dict[type[Row], np.ndarray] = {}
-        self._rows: dict[type[Row], list[Any]] = {}
+        self._arrays: dict[type[TableRow], np.ndarray] = {}
+        self._rows: dict[type[TableRow], list[Any]] = {}
 
     def rows(self, kind: type[R]) -> list[R]:
         if kind not in self._rows:
@@ -49,7 +49,7 @@ class Tables:
             self._rows[kind] = list((kind * self._count).from_buffer(array.view(np.uint8).data))
         return self._rows[kind]
 
-    def array(self, kind: type[Row]) -> np.ndarray:
+    def array(self, kind: type[TableRow]) -> np.ndarray:
         self.rows(kind)
         return self._arrays[kind]
 
@@ -61,7 +61,7 @@ class Tables:
 
         return cast(F, compiled(function, exact=True))
 
-    def table(self, kind: type[Row]) -> Any:
+    def table(self, kind: type[TableRow]) -> Any:
         return self.array(kind) if self._is_compiled else self.rows(kind)
 
     def column(self, values: np.ndarray) -> Any:

@@ -5,7 +5,7 @@ from array import array
 from bisect import bisect_right
 from typing import Annotated, NamedTuple
 
-from coldloop.control.estimate.rows import Buffer, Row, with_fields
+from coldloop.control.estimate.rows import Buffer, TableRow, with_fields
 
 PLAUSIBLE_C = (-95.0, 50.0)
 FINE_STEP_C = 0.1
@@ -27,7 +27,7 @@ class Samples(NamedTuple):
 
 
 @with_fields
-class Thermometer(Row):
+class Thermometer(TableRow):
     temperature_c: float
     read_at_s: float
     """The last reading that was believed."""

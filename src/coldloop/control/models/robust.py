@@ -15,7 +15,7 @@ import numpy as np
 
 from coldloop.control.estimate.history import History
 from coldloop.control.estimate.model import Forecast, InColumns, OffTimeModel
-from coldloop.control.estimate.rows import Row, with_fields
+from coldloop.control.estimate.rows import TableRow, with_fields
 
 _REMEMBERED = 60
 _MOST_ALIKE = 5
@@ -29,7 +29,7 @@ Likeness = tuple[float, ...]
 
 
 @with_fields
-class _Line(Row):
+class _Line(TableRow):
     """The temperature as a straight line, and how far a reading may lie from it."""
 
     time_s: float

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 from coldloop.control.estimate.history import History
 from coldloop.control.estimate.model import Forecast, InColumns, OffTimeModel
-from coldloop.control.estimate.rows import Buffer, Row, with_fields
+from coldloop.control.estimate.rows import Buffer, TableRow, with_fields
 from coldloop.control.estimate.swing import NARROWEST_BAND_C
 from coldloop.control.models.slope_fit import DOOR_JUMP_C, fit_period
 
@@ -25,7 +25,7 @@ _CYCLES_KEPT = 5
 
 
 @with_fields
-class _Period(Row):
+class _Period(TableRow):
     """The present period's samples, and the slope that they should follow."""
 
     start_s: float
