@@ -78,3 +78,20 @@ def test_a_guessed_encoding_is_told_once_if_a_value_depends_on_it(tmp_path, capl
     (tmp_path / "mine.toml").write_bytes(text.encode("cp1252"))
     assert read_toml(tmp_path / "mine.toml") == read_toml(tmp_path / "mine.toml")
     assert caplog.text.count("read as cp1252") == warned
+
+
+def test_what_an_own_class_prints_stays_out_of_the_json(cli, tmp_path):
+    (tmp_path / "noisy.py").write_text(
+        "from coldloop.control import Policy\n"
+        "class Noisy(Policy):\n"
+        "    learns_in_observation = False\n"
+        "    def decide(self, snapshot):\n"
+        "        print('thinking')\n"
+        "        return []\n"
+    )
+    short = ["lab.fleet.count=1", "script.disturb_at_s=0", "script.control_at_s=1"]
+    short += ["script.control_for_s=1", "script.settle_s=0"]
+    settings = [f"--set={one}" for one in short]
+    done = cli("run", "syslab", "--policy=noisy.py:Noisy", "--json", "--no-report", *settings)
+    assert len(done.json["trials"]) == 1
+    assert "thinking" in done.stderr

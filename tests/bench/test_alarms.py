@@ -161,3 +161,12 @@ def test_a_write_that_hangs_raises_an_alarm(tmp_path):
     recorder.writing_since_s = time.monotonic() - 31
     assert "has taken over 30 s" in watch.alarms(1.0, 100.0)[0].cause
     recorder.close()
+
+
+def test_a_link_that_is_not_open_yet_is_no_failing_on(world, site, tmp_path):
+    beside = {"lab.fleet.count": 1, "script.observe_max_s": 900}
+    config = load_config(TrialConfig, site(METER, BATTERY, fridge("a")), beside)
+    KeptState(config.fridge).mark_unreleased(True)
+    operator = Operator(lambda status: world.fridges["a"].orders and operator.stop("the test"))
+    result = run_trial(config, tmp_path, arm=True, operator=operator)
+    assert (world.fridges["a"].orders, result.alarms) == (["on"], [])

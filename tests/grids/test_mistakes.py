@@ -40,7 +40,9 @@ def in_a_trial(out, kind, event, **settings):
     changes = {"lab.grid": {kind.__name__: settings, "event": event}, "lab.fleet.count": 2}
     changes |= {f"script.{key}": value for key, value in script.items()}
     (trial,) = coldloop.run("syslab", SMALL | changes, grid=kind, out=out)
-    return coldloop.open_run(trial.run_dir).meta["grid_event"]["runs"]["with"], ""
+    return coldloop.open_run(trial.run_dir).meta["grid_event"]["runs"]["with"], " ".join(
+        trial.warnings
+    )
 
 
 in_both = pytest.mark.parametrize("run", [in_a_study, in_a_trial])
@@ -80,9 +82,9 @@ def test_the_assumed_start_is_in_no_figure(run, tmp_path):
 
 
 @in_both
-def test_a_grid_that_ignores_its_load_gets_a_warning(run, tmp_path, caplog):
+def test_a_grid_that_ignores_its_load_gets_a_warning(run, tmp_path):
     _, warnings = run(tmp_path, Ramp, {"at_s": 1, "load_w": 1000}, hz_per_s=0)
-    assert "never moved, though its load did" in warnings + caplog.text
+    assert "never moved, though its load did" in warnings
 
 
 def test_the_result_and_its_report_say_why_there_is_no_rate_of_change(tmp_path):

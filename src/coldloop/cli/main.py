@@ -1,5 +1,6 @@
 """The `coldloop` program: its commands, and errors turned into exit statuses."""
 
+import contextlib
 import functools
 import importlib
 from collections.abc import Callable
@@ -9,7 +10,7 @@ import typer
 from typer.core import TyperCommand
 
 from coldloop.cli.driver_options import with_driver_flag
-from coldloop.cli.output import printable, say, warn
+from coldloop.cli.output import only_json, printable, say, warn
 from coldloop.errors import ColdloopError, InputError
 from coldloop.masking import mask_secrets, mask_value
 
@@ -68,7 +69,8 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            command(**arguments)
+            with only_json() if arguments.get("as_json") else contextlib.nullcontext():
+                command(**arguments)
         except (ColdloopError, OSError) as error:
             warn(f"error: {mask_secrets(str(error))}")
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None

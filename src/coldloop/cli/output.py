@@ -6,10 +6,13 @@ import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
+from typing import Any, TextIO
 
 from coldloop.work import Progress
+
+_json_stream: ContextVar[TextIO | None] = ContextVar("json_stream", default=None)
 
 
 def printable(text: object) -> str:
@@ -42,7 +45,18 @@ def _plain(value: Any) -> Any:
 
 def print_json(result: dict[str, Any]) -> None:
     """Print one line of strict JSON: NaN becomes null, paths and times become text."""
-    print(json.dumps(_plain(result), default=str), flush=True)
+    print(json.dumps(_plain(result), default=str), file=_json_stream.get(), flush=True)
+
+
+@contextmanager
+def only_json() -> Iterator[None]:
+    """Keep standard output for `print_json`. What a user's own class prints goes to the errors."""
+    token = _json_stream.set(sys.stdout)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _json_stream.reset(token)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

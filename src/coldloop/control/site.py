@@ -29,7 +29,11 @@ SIGNAL = "signal"
 
 CONFIRMED = "confirmed"
 FAILED = "failed"
-"""The notes of the relay readings that tell the controller how a command to a plug ended."""
+NOT_SENT = "not sent"
+"""The notes of the relay readings that tell the controller how a command to a plug ended.
+
+A command to a real plug is not sent while simulated fridges are observed on the virtual clock.
+"""
 
 
 def still_drawing(spec: FridgeSpec, power_w: float) -> str:

@@ -23,7 +23,7 @@ HEADERS = {
 }
 
 
-class Access:
+class PageAccess:
     """A listening socket, the names that it answers to, and a new token for the controls."""
 
     def __init__(self, host: str = LOOPBACK, port: int = DEFAULT_PORT) -> None:

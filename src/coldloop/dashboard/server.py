@@ -18,7 +18,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from coldloop.dashboard import prometheus
-from coldloop.dashboard.access import HEADERS, Access
+from coldloop.dashboard.access import HEADERS, PageAccess
 from coldloop.dashboard.board import Board
 from coldloop.dashboard.view import view
 from coldloop.errors import InputError
@@ -72,7 +72,7 @@ class _Rationed:
 class _Routes:
     """What the server answers: the page's files, frames, metrics and orders."""
 
-    def __init__(self, source: Source, access: Access) -> None:
+    def __init__(self, source: Source, access: PageAccess) -> None:
         self._source, self._access = source, access
         self._viewers: set[web.WebSocketResponse] = set()
         self._frame = _Rationed(self._build_frame)
@@ -168,7 +168,7 @@ def serving(source: Source, host: str, port: int) -> Iterator[str]:
         host: The address or name to listen on.
         port: The port to listen on, or 0 for any free one.
     """
-    access, closing = Access(host, port), asyncio.Event()
+    access, closing = PageAccess(host, port), asyncio.Event()
     with access.socket, contextlib.closing(asyncio.new_event_loop()) as loop:
         work = _Routes(source, access).serve(closing)
         thread = Thread(target=loop.run_until_complete, args=[work], name="live page", daemon=True)

@@ -14,7 +14,7 @@ from coldloop.fleet.config import Study
 from coldloop.fleet.own_code import with_names
 from coldloop.fleet.simulation import simulate_each
 from coldloop.grids.choice import GridChoice
-from coldloop.metrics.trial import unaudited_warnings
+from coldloop.metrics.trial import alarm_sentences, unaudited_warnings
 from coldloop.site.config import TrialConfig
 from coldloop.site.played import Logs
 from coldloop.sweeps.cases import Case
@@ -79,5 +79,5 @@ def _trial(config: TrialConfig, logs: Logs | None, scratch: str) -> Outcome:
         "overrides": trial.overrides,
         "needed_restoring": trial.needed_restoring,
     }
-    warnings = [*trial.warnings, *unaudited_warnings([trial])]
+    warnings = [*alarm_sentences([trial]), *trial.warnings, *unaudited_warnings([trial])]
     return Outcome(figures | (asdict(trial.reserve) if trial.reserve else {}), warnings)

@@ -10,7 +10,7 @@ from coldloop.control.controller import Phase
 from coldloop.control.site import METER
 from coldloop.devices import Quantity
 from coldloop.errors import ColdloopError
-from coldloop.metrics.trial import TrialResult
+from coldloop.metrics.trial import TrialResult, alarm_sentences
 from coldloop.records.trial import RecordedTrial
 
 _BEFORE_CUT_S = 60.0
@@ -45,7 +45,8 @@ def measure_window(result: TrialResult, window_s: float) -> tuple[dict[str, Any]
         "switchings": _switchings(truth, start_s, end_s),
         "warmest_c": _warmest_c(truth, start_s, end_s),
         "violations": len(result.violations),
-        "warnings": "\n".join(result.warnings),
+        "alarms": len(result.alarms),
+        "warnings": "\n".join([*alarm_sentences([result]), *result.warnings]),
         "run_dir": str(result.run_dir),
     }
 

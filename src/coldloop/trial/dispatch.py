@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable, Collection, Mapping
 
 from coldloop.bench.links import describe
 from coldloop.control.safety.limits import GuardSettings
-from coldloop.control.site import CONFIRMED, FAILED
+from coldloop.control.site import CONFIRMED, FAILED, NOT_SENT
 from coldloop.devices import Clock, Driver, Quantity, Reading
 from coldloop.errors import DeviceError
 from coldloop.records.recorder import Recorder
@@ -56,7 +56,9 @@ class Dispatcher:
             await (driver.switch_on(plug) if on else driver.switch_off(plug, lease_s))
 
         def answer(confirmed: bool) -> None:
-            value, note = (float(on), CONFIRMED) if confirmed else (None, FAILED)
+            value, note = (
+                (float(on), CONFIRMED) if confirmed else (None, FAILED if driver else NOT_SENT)
+            )
             self._publish(Reading(self._clock.now(), plug, Quantity.RELAY, value, note))
 
         self._start(plug, "on" if on else "off", None if on else lease_s, send, answer)

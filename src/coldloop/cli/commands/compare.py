@@ -60,8 +60,8 @@ def compare(
     """Compare policies on the same trials, or fleet controllers on one study.
 
     Policies run on the same seeds, and are measured over script.control_for_s from the start of
-    control. The exit status is 1 after a violation. The flags from --controller to --reference, and
-    those for reading a log, are for a study.
+    control. The exit status is 1 after a violation or an alarm. The flags from --controller to
+    --reference, and those for reading a log, are for a study.
 
     Example: coldloop compare syslab --policy adaptive --policy shed-all --trials 8
 
@@ -127,7 +127,7 @@ def _compare_policies(
             say("")
             print_table(*reports.differences_table(comparison))
         say(f"\nReport: {report}")
-    if any(policy.violations for policy in comparison.policies):
+    if any(policy.violations or policy.figures["alarms"].any() for policy in comparison.policies):
         raise Exit(1)
 
 

@@ -120,7 +120,7 @@ class Guard:
             if alarm := outage.alarm(names[fridge], time_s, is_live, self._limits.lease_s):
                 found[fridge] = alarm
         for fridge, lease in self.leases.items():
-            if lease.switching_on and lease.on_keeps_failing(time_s, self._limits):
+            if lease.on_keeps_failing(time_s, self._limits):
                 found[fridge] = on_fails(names[fridge])
         return list(found.values())
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from coldloop.control.safety.limits import GuardSettings
-from coldloop.control.site import CONFIRMED, FAILED
+from coldloop.control.site import CONFIRMED, FAILED, NOT_SENT
 
 _RETRY_PAUSE_S = 2.0
 _RECLOSE_AGAIN_S = 30.0
@@ -43,6 +43,8 @@ class Lease:
     """When the next command is."""
     on_since_s: float = math.inf
     """When the first ON went out."""
+    failing_since_s: float = math.inf
+    """When the first ON that failed went out."""
     is_unheard: bool = False
     """Whether an earlier run left it off, and its plug has not said since how it stands."""
     is_reclosing: bool = False
@@ -59,7 +61,9 @@ class Lease:
         """Take a relay reading or a command's outcome, and say whether the lease is over."""
         if relay is not None:
             self._note_relay(bool(relay))
-        if note == FAILED:
+        if note == FAILED and self.switching_on and self.sent_s is not None:
+            self.failing_since_s = min(self.failing_since_s, self.sent_s)
+        if note in (FAILED, NOT_SENT):
             # A plug that answers and stays off may be closing onto a fault, too briefly to show.
             longer_s = min(2 * self.retry_pause_s, limits.lease_s)
             self.retry_pause_s = longer_s if self.seen_open else _RETRY_PAUSE_S
@@ -86,7 +90,8 @@ class Lease:
             self.seen_open |= not is_closed
 
     def on_keeps_failing(self, time_s: float, limits: GuardSettings) -> bool:
-        return time_s >= self.on_since_s + 2 * limits.command_timeout_s and not self.seen_closed
+        is_overdue = time_s >= self.failing_since_s + 2 * limits.command_timeout_s
+        return is_overdue and not self.seen_closed
 
     def hurry(self, time_s: float) -> None:
         """Cut short a long pause before the next ON."""
