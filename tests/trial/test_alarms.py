@@ -19,6 +19,8 @@ from coldloop.cli.live import status_line
 from coldloop.dashboard.prometheus import exposition
 from coldloop.dashboard.view import view
 from coldloop.records.trial import RecordedTrial
+from coldloop.reports.raster import ALARM
+from coldloop.reports.trial import fridge_plots
 from tests.dashboard.support import board_of
 from tests.trial.test_guard import Arbitrary, run_with
 
@@ -197,6 +199,13 @@ def test_the_manual_alerts_on_a_dead_process_and_a_fridge_that_is_off(tmp_path):
     assert {"coldloop_alarm"} <= set(re.findall(r"coldloop_\w+", rules)) <= served
     assert 'up{job="coldloop"} == 0' in rules
     assert re.search(r"ExecStart=\S+ release .*WantedBy=multi-user", manual, re.DOTALL)
+
+
+def test_the_report_does_not_take_a_tripped_fridge_for_one_at_rest(tmp_path):
+    run = RecordedTrial(left_alone(tmp_path, fault("trip"), for_s=200).run_dir)
+    times_s = run.script_start_s + np.array([50.0, 150.0])
+    states = fridge_plots._states(run, run.setup.fridges, times_s, keep_brief=False)
+    assert (states == ALARM).tolist() == [[False, False], [False, True], [False, False]]
 
 
 def test_a_relay_fault_must_name_a_plug(tmp_path):

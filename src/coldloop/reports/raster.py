@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
@@ -10,9 +11,9 @@ from numpy.typing import ArrayLike
 from coldloop.reports.cells import shortened
 from coldloop.reports.page import GREY, RED, legend_above
 
-NO_DATA, RESTING, RUNNING, SHED = range(4)
-STATE_COLOURS = ("#ffffff", "#e5e7eb", "#9cc7e4", RED)
-_LABELS = ("no data", "stopped by its thermostat", "running", "shed")
+NO_DATA, RESTING, RUNNING, SHED, ALARM = range(5)
+STATE_COLOURS = ("#ffffff", "#e5e7eb", "#9cc7e4", RED, "#111827")
+_LABELS = ("no data", "stopped by its thermostat", "running", "shed", "alarm")
 _MOST_NAMES = 50
 
 
@@ -23,7 +24,7 @@ def draw_states(
 
     Args:
         axes: Where to draw.
-        states: A row for each fridge of NO_DATA, RESTING, RUNNING or SHED, at even steps of time.
+        states: A row for each fridge of NO_DATA, RESTING, RUNNING, SHED or ALARM, at even steps.
         names: The fridges' names.
         left: The time of the first column.
         right: The time of the last.
@@ -34,12 +35,14 @@ def draw_states(
         aspect="auto",
         interpolation="nearest",
         vmin=NO_DATA,
-        vmax=SHED,
+        vmax=ALARM,
         extent=(left, right, len(names) - 0.5, -0.5),
     )
     name_rows(axes, names)
     axes.grid(False)
-    keys = zip(STATE_COLOURS, _LABELS, strict=True)
+    keys = list(zip(STATE_COLOURS, _LABELS, strict=True))
+    if not np.equal(states, ALARM).any():
+        del keys[ALARM]
     legend_above(axes, [Patch(fc=colour, ec=GREY, lw=0.4, label=name) for colour, name in keys])
 
 

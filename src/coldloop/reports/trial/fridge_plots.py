@@ -1,6 +1,8 @@
 """Each fridge's state and temperature through a trial."""
 
+import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,14 +13,25 @@ from coldloop.control.estimate.cycles import is_running
 from coldloop.control.estimate.thermometer import PLAUSIBLE_C
 from coldloop.control.site import CONFIRMED, FridgeSpec
 from coldloop.devices import Quantity
+from coldloop.metrics.alarms import read_alarms
 from coldloop.records.trial import RecordedTrial
 from coldloop.reports.page import RED, Page
-from coldloop.reports.raster import NO_DATA, RESTING, RUNNING, SHED, STATE_COLOURS, draw_states
+from coldloop.reports.raster import (
+    ALARM,
+    NO_DATA,
+    RESTING,
+    RUNNING,
+    SHED,
+    STATE_COLOURS,
+    draw_states,
+)
 from coldloop.reports.trial.outlines import Outlines, TimeAxis, named_chunks, reading_chunks
 
 _LEAD_S = 3600.0
 """How much of the observation is shown."""
 _COLUMNS = 1200
+_MOST_ROWS = 500
+"""The plot has no more rows of pixels."""
 _MOST_PANELS = 50
 _PANELS_IN_A_ROW = 5
 
@@ -34,10 +47,15 @@ def plot_fridges(page: Page, run: RecordedTrial, axis: TimeAxis) -> None:
     if axis.last_s is None:
         return
     first_s = max(axis.zero_s - _LEAD_S, 0.0)
+    if run.packed_readings or run.lacks_observation:
+        first_s = max(first_s, run.select_value("SELECT time_s FROM readings LIMIT 1") or 0.0)
     time_s = np.linspace(first_s, max(axis.last_s, first_s + 1), _COLUMNS)
-    axis, specs = axis.in_minutes(), run.setup.fridges
-    states = _states(run, time_s, keep_brief=axis.is_long)
+    axis, step = axis.in_minutes(), math.ceil(len(run.setup.fridges) / _MOST_ROWS)
+    specs = run.setup.fridges[::step]
+    states = _states(run, specs, time_s, keep_brief=axis.is_long)
     caption = "Each compressor's state, from its plug's reports."
+    if step > 1:
+        caption += f" One fridge in {step} is shown."
     if axis.is_long:
         caption += f" A column is {(time_s[1] - time_s[0]) / 60:.0f} min wide. It shows any shed"
         caption += " in that time, or else any gap in the data, however brief."
@@ -45,13 +63,17 @@ def plot_fridges(page: Page, run: RecordedTrial, axis: TimeAxis) -> None:
     with page.plot(caption, height=min(0.15 * len(specs), 6.0) + 0.7) as (axes,):
         draw_states(axes, states, [spec.name for spec in specs], left, right)
         axes.set_xlabel(f"Time ({axis.unit})")
-    _plot_temperatures(page, run, axis, time_s, states)
+    _plot_temperatures(page, run, specs, axis, time_s, states)
 
 
 def _plot_temperatures(
-    page: Page, run: RecordedTrial, axis: TimeAxis, time_s: Floats, states: Floats
+    page: Page,
+    run: RecordedTrial,
+    specs: Sequence[FridgeSpec],
+    axis: TimeAxis,
+    time_s: Floats,
+    states: Floats,
 ) -> None:
-    specs = run.setup.fridges
     reporting = {
         device
         for (device,) in run.select(
@@ -130,23 +152,30 @@ class _Sampled:
         flags[columns[columns >= 0]] = True
 
 
-def _states(run: RecordedTrial, time_s: Floats, keep_brief: bool) -> Floats:
+def _states(
+    run: RecordedTrial, specs: Sequence[FridgeSpec], time_s: Floats, keep_brief: bool
+) -> Floats:
     """A row for each fridge of its state at each time.
 
     With `keep_brief`, a shed or a gap between two of the times shows at the earlier one.
     """
     stale_s, lease_s = run.guard.power_stale_s, run.guard.lease_s
     power: dict[str, _Sampled] = defaultdict(lambda: _Sampled(time_s, stale_s))
-    for device, power_w in reading_chunks(run, Quantity.POWER, time_s[0] - stale_s):
+    meters, plugs = [spec.power_meter for spec in specs], [spec.plug for spec in specs]
+    for device, power_w in reading_chunks(run, Quantity.POWER, time_s[0] - stale_s, meters):
         power[device].add(power_w)
     switched_off: dict[str, _Sampled] = defaultdict(lambda: _Sampled(time_s, lease_s))
     for plug, is_off in named_chunks(
         run,
         "SELECT done_s AS time_s, device AS name, command = 'off' AS value FROM commands "
-        "JOIN outcomes USING (id) WHERE command != 'set' AND outcome = ? ORDER BY id",
-        [CONFIRMED],
+        "JOIN outcomes USING (id) WHERE outcome = ? "
+        f"AND device IN ({', '.join('?' * len(plugs))}) ORDER BY id",
+        [CONFIRMED, *plugs],
     ):
         switched_off[plug].add(is_off)
+    alarmed: dict[str, Flags] = defaultdict(lambda: np.zeros(len(time_s), dtype=bool))
+    for alarm in read_alarms(run):
+        alarmed[alarm.subject] |= (time_s >= alarm.time_s) & (time_s < (alarm.ended_s or math.inf))
 
     def row(spec: FridgeSpec) -> Floats:
         power_w, off = power[spec.power_meter], switched_off[spec.plug]
@@ -155,6 +184,7 @@ def _states(run: RecordedTrial, time_s: Floats, keep_brief: bool) -> Floats:
             is_shed |= off.had_positive
             no_data |= power_w.had_gap
         running = is_running(power_w.values, spec.running_above_w)
-        return np.select([is_shed, no_data, running], [SHED, NO_DATA, RUNNING], RESTING)
+        fits = [alarmed[spec.name], is_shed, no_data, running]
+        return np.select(fits, [ALARM, SHED, NO_DATA, RUNNING], RESTING)
 
-    return np.array([row(spec) for spec in run.setup.fridges])
+    return np.array([row(spec) for spec in specs])

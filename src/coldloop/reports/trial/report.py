@@ -132,13 +132,12 @@ def _tables(page: Page, run: RecordedTrial, result: TrialResult) -> None:
         alarms = (
             (
                 alarm.time_s,
-                "never" if alarm.ended_s is None else f"{alarm.ended_s - start_s:.0f} s",
-                alarm.subject,
-                f"{alarm.cause}. {alarm.remedy}",
+                "the end" if alarm.ended_s is None else f"{alarm.ended_s - start_s:.0f} s",
+                f"{alarm.subject}: {alarm.cause}. {alarm.remedy}",
             )
             for alarm in result.alarms
         )
-        page.long_table(["Raised", "Ended", "About", "Cause and remedy"], timed(alarms), _WHOLE)
+        page.long_table(["From", "Until", "Cause and remedy"], timed(alarms), _WHOLE)
     if result.violations:
         page.heading("Violations")
         page.long_table(["Time", "Fridge", "Kind", "Detail"], timed(result.violations), _WHOLE)
