@@ -1,12 +1,14 @@
 """The processor time of large `syslab` trials, beside that of another checkout.
 
-    python benchmarks/trial_scale.py [OTHER_CHECKOUT]
+    python benchmarks/trial_scale.py OTHER_CHECKOUT     25 and 5,000 fridges on both
+    python benchmarks/trial_scale.py                    100,000 fridges beside 5,000
 
 The island, the disturbance and the steps grow with the fleet, so that it stays the same experiment.
 Each trial runs in a process of its own, and is timed from its config to its result.
 """
 
 import sys
+from statistics import median
 
 from checkouts import THIS_CHECKOUT, run_on
 
@@ -22,13 +24,14 @@ FOR_25_FRIDGES = {
 }
 TRIAL = """
 import json, resource, sys, tempfile, time
-import coldloop, coldloop.trial.run
+from coldloop import open_run, run
+import coldloop.trial.run
 with tempfile.TemporaryDirectory() as out:
     began_s = time.process_time()
-    (result,) = coldloop.run("syslab", json.loads(sys.argv[1]), out=out)
+    (result,) = run("syslab", json.loads(sys.argv[1]), out=out)
     used_s = time.process_time() - began_s
     memory_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    last = coldloop.open_run(result.run_dir).frame("cycles").iloc[-1]
+    last = open_run(result.run_dir).frame("cycles").iloc[-1]
 print(json.dumps([used_s, memory_mb, float(last["time_s"]), int(last["readings"])]))
 """
 
@@ -46,16 +49,29 @@ def processor_s(label, checkout, count):
     return used_s
 
 
-def main(other=None):
-    """The short trial is run before and after the long ones, in case the machine's speed drifts."""
-    before_s = processor_s("this checkout", THIS_CHECKOUT, 1000)
-    other_s = processor_s(other, other, 1000) if other else None
-    ten_thousand_s = processor_s("this checkout", THIS_CHECKOUT, 10_000)
-    thousand_s = (before_s + processor_s("this checkout", THIS_CHECKOUT, 1000)) / 2
-    if other_s:
-        print(f"1,000 fridges over the other checkout: {thousand_s / other_s:.3f} (target 0.2)")
-    print(f"10,000 fridges over 1,000: {ten_thousand_s / thousand_s:.2f} (target 12)")
+def beside(other):
+    """The checkouts take turns, in case the machine's speed drifts."""
+    for count, turns in ((25, 9), (5000, 1)):
+        ratios = [
+            processor_s("this checkout", THIS_CHECKOUT, count) / processor_s(other, other, count)
+            for _ in range(turns)
+        ]
+        spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        print(f"{count:,} fridges over the other checkout: {median(ratios):.3f} ({spread})")
+
+
+def at_scale():
+    """The short trial is run before and after the long one, for the same reason."""
+    before_s, large_s, after_s = (
+        processor_s("this checkout", THIS_CHECKOUT, count) / count
+        for count in (5000, 100_000, 5000)
+    )
+    print(f"For each fridge, 100,000 over 5,000: {2 * large_s / (before_s + after_s):.2f}")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    processor_s("to fill numba's cache", THIS_CHECKOUT, 200)
+    if sys.argv[1:]:
+        beside(sys.argv[1])
+    else:
+        at_scale()

@@ -1,6 +1,7 @@
 """The whole fleet's readings, kept as arrays so that a cycle costs little however large it is."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -47,13 +48,16 @@ class Observer:
         """What the operator should know of each fridge reviewed since this was cleared."""
         self._specs, self._limits = specs, limits
         self._names = tuple(spec.name for spec in specs)
-        self._sighted = np.where(self.blind, np.nan, 1.0)
+        self._has_blind = bool(self.blind.any())
         self._rated_w = _floats(spec.rated_w for spec in specs)
+        self._is_rated = ~np.isnan(self._rated_w)
         self._restart_delay_s = _floats(spec.restart_delay_s for spec in specs)
         self._limit_c, self._floor_c, self._threshold_w, self._idle_w = np.full((4, count), np.nan)
         self._limit_is_learnt = np.zeros(count, dtype=bool)
         self._review_at_s = np.full(count, -np.inf)
-        self._unexplained, self._is_explained = [""] * count, np.ones(count, dtype=bool)
+        self._unexplained, self._is_unexplained = [""] * count, np.zeros(count, dtype=bool)
+        self._reviewed: dict[str, Any] = {}
+        """The fields of `Fridges` that change only at a review."""
 
     def _review_those_due(self, time_s: float, facts: Facts) -> None:
         """A fridge is reviewed at each change of its state, and else every few minutes."""
@@ -73,6 +77,14 @@ class Observer:
         self._threshold_w[due], self._idle_w[due] = facts.threshold_w[due], facts.idle_w[due]
         silence_s = np.minimum(facts.usual_silence_s[due], limits.temperature_stale_s)
         self.cautions.shortest_on_s[due] = limits.min_on_s + silence_s
+        self._reviewed = {
+            "restart_delay_s": self._restart_delay_s.copy(),
+            "limit_c": self._limit_c.copy(),
+            "floor_c": self._floor_c.copy(),
+            "running_above_w": self._threshold_w.copy(),
+            "unexplained": tuple(self._unexplained),
+            "shortest_on_s": self.cautions.shortest_on_s.copy(),
+        }
 
     def _review(self, fridge: int) -> None:
         """Update what changes only with a period of the compressor."""
@@ -94,7 +106,7 @@ class Observer:
                 f"allows for; raise its restart_delay_s from {spec.restart_delay_s:g}"
             )
         why = self._unexplained[fridge] = why_unexplained(spec, tracker, self._limits)
-        self._is_explained[fridge] = not why
+        self._is_unexplained[fridge] = bool(why)
         limit_c, delay_s = self._limit_c.item(fridge), self._restart_delay_s.item(fridge)
         if why := why or why_no_time(history, limit_c, delay_s, self._limits):
             warnings.append(f"not shed, because {why}")
@@ -103,10 +115,9 @@ class Observer:
         self.warnings[fridge] = tuple(warnings)
 
     def view(self, time_s: float) -> Fridges:
-        limits, blind, sighted = self._limits, self.blind, self._sighted
-        facts = self.intake.facts()
+        limits, facts = self._limits, self.intake.facts()
         self._review_those_due(time_s, facts)
-        self.reported_w, running_w = facts.power_w, facts.running_w
+        self.reported_w = facts.power_w
 
         is_recent = facts.power_at_s >= time_s - limits.power_stale_s
         power_fresh = np.logical_and(facts.power_is_plausible, is_recent)
@@ -114,51 +125,48 @@ class Observer:
         temperature_fresh = facts.temperature_at_s + fresh_for_s >= time_s
         running = power_fresh & (facts.running_since_s <= time_s)
 
-        band_c = facts.forecast_upper_c - facts.forecast_lower_c
+        lower_c, upper_c = facts.forecast_lower_c, facts.forecast_upper_c
+        band_c = upper_c - lower_c
         warming, cooling = band_c / facts.forecast_off_s, -band_c / facts.forecast_on_s
-        slope = cooling * facts.running + warming * (1 - facts.running)  # NaN if any is unknown
-        level_c = facts.forecast_c + slope * (time_s - facts.forecast_s)
-        level_c = np.where(
-            temperature_fresh, level_c, np.where(blind, np.maximum(level_c, 0), np.nan)
-        )
-        off_time_s = predict_off_time_s(level_c, facts.forecast_upper_c, warming)
+        slope = cooling * facts.running + warming * (1.0 - facts.running)  # NaN if any is unknown
+        forecast_c = facts.forecast_c + slope * (time_s - facts.forecast_s)
+        level_c = np.where(temperature_fresh, forecast_c, np.nan)
         shown_c = np.where(np.isnan(level_c) & temperature_fresh, facts.temperature_c, level_c)
+        if self._has_blind:
+            level_c = np.where(self.blind, np.maximum(forecast_c, 0.0), level_c)
+        off_time_s = predict_off_time_s(level_c, upper_c, warming)
+        if self._has_blind:  # their levels run from 0 to 1, and are no temperatures to show
+            shown = np.where(self.blind, np.nan, [lower_c, upper_c, warming, cooling])
+            lower_c, upper_c, warming, cooling = shown
 
-        restart_delay_s = self._restart_delay_s.copy()
-        reserve_s = limits.reserve_s(restart_delay_s)
         safe_time_s = bound.safe_time_s(
             facts,
             time_s,
             limit_c=self._limit_c,
             limit_is_learnt=self._limit_is_learnt,
-            reserve_s=reserve_s,
-            blind=blind,
+            reserve_s=limits.reserve_s(self._restart_delay_s),
+            blind=self.blind,
             limits=limits,
         )
-        is_predicted = self._is_explained & ~np.isnan(off_time_s)
+        safe_time_s[self._is_unexplained | np.isnan(off_time_s)] = np.nan
 
         return Fridges(
             names=self._names,
-            rated_w=np.where(np.isnan(self._rated_w), running_w, self._rated_w),
-            restart_delay_s=restart_delay_s,
+            rated_w=np.where(self._is_rated, self._rated_w, facts.running_w),
             power_w=np.where(power_fresh, facts.power_w, np.nan),
-            running_w=running_w,
+            running_w=facts.running_w,
             running=running,
-            running_for_s=np.where(running, time_s - facts.running_since_s, 0),
-            temperature_c=shown_c * sighted,
-            lower_c=facts.forecast_lower_c * sighted,
-            upper_c=facts.forecast_upper_c * sighted,
-            limit_c=self._limit_c.copy(),
-            floor_c=self._floor_c.copy(),
-            warming_c_per_s=warming * sighted,
-            cooling_c_per_s=cooling * sighted,
+            running_for_s=np.where(running, time_s - facts.running_since_s, 0.0),
+            temperature_c=shown_c,
+            lower_c=lower_c,
+            upper_c=upper_c,
+            warming_c_per_s=warming,
+            cooling_c_per_s=cooling,
             usual_run_s=facts.forecast_on_s,
             usual_rest_s=facts.forecast_off_s,
             off_time_s=off_time_s,
-            safe_time_s=np.where(is_predicted, safe_time_s, np.nan),
-            trusted=power_fresh & (temperature_fresh | blind),
-            reckoned=blind & (facts.is_natural == 0),
-            running_above_w=self._threshold_w.copy(),
-            unexplained=tuple(self._unexplained),
-            shortest_on_s=self.cautions.shortest_on_s.copy(),
+            safe_time_s=safe_time_s,
+            trusted=power_fresh & (temperature_fresh | self.blind),
+            reckoned=self.blind & (facts.is_natural == 0.0),
+            **self._reviewed,
         )

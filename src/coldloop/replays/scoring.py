@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coldloop.control.estimate.cycles import LONGEST_GAP_S
+from coldloop.control.estimate.cycles import LONGEST_GAP_S, add_if_steady
 from coldloop.control.estimate.learnt import Learnt
 from coldloop.control.estimate.tracker import STATES, MakeModel, Tracker, sources_of
 from coldloop.control.safety.doubts import why_unexplained
@@ -124,7 +124,8 @@ class _Scorer:
         tracker, history = self._tracker, self._tracker.history
         running, natural, start_s = history.running, history.natural, history.start_s
         step_s = time_s - tracker.power_at_s
-        tracker.add_power(time_s, power_w)
+        if not add_if_steady(tracker.cycles, time_s, power_w):
+            tracker.add_power(time_s, power_w)
         if running is not None and step_s <= LONGEST_GAP_S and tracker.power_plausible:
             self._seen_s += step_s
             self._running_s += step_s * running

@@ -56,6 +56,7 @@ class Intake:
         """The fridges that have had a reading that was not steady. Whoever reads it clears it."""
         self._changed = set(range(len(specs)))
         self._facts = tables.rows(FactsRow)
+        self._fact_columns = tables.array(FactsRow).view(float).reshape(len(specs), -1).T
         for facts, tracker in zip(self._facts, self.trackers, strict=True):
             note_power(facts, tracker.cycles)
         self._owners = {
@@ -100,8 +101,7 @@ class Intake:
         for fridge in self._changed:
             note_state(self._facts[fridge], self.trackers[fridge])
         self._changed.clear()
-        rows = self._tables.array(FactsRow).view(float).reshape(len(self._facts), -1)
-        return Facts._make(rows.T.copy())
+        return Facts._make(self._fact_columns.copy())
 
     def _warm_up(self) -> None:
         """Compile now, so that no control cycle has to wait for it."""

@@ -13,6 +13,8 @@ def add_to_median(in_turn: Buffer, in_order: Buffer, added: int, value: float) -
     count, place = min(added + 1, size), min(added, size - 1)
     if added >= size:
         oldest, first = in_turn[added % size], 0
+        if oldest == value:
+            return _middle(in_order, count)
         while first < place:  # a binary search for it
             middle = (first + place) // 2
             if in_order[middle] < oldest:

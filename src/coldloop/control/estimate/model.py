@@ -81,4 +81,4 @@ def predict_off_time_s(level_c: Floats, upper_c: Floats, warming_c_per_s: Floats
     """How long each fridge can stay off before it reaches `upper_c`; NaN where that is unknown."""
     off_time_s = upper_c - level_c
     off_time_s /= warming_c_per_s
-    return np.maximum(off_time_s, 0, out=off_time_s)
+    return np.maximum(off_time_s, 0.0, out=off_time_s)

@@ -162,23 +162,25 @@ class Guard:
             off[fridge] = lease.off_s is not None and not lease.lapsed
             rested[fridge] = self._rested(lease)
 
-        self._ran_enough = fridges.running & (
-            np.minimum(fridges.running_for_s, time_s - self._restored_s) >= limits.min_on_s
-        )
-        self._has_time = ~fridges.reckoned & (spare_s > limits.least_spare_s)
-        self._can_shed = self._ran_enough & self._has_time & fridges.trusted
-        self._not_cold_yet = cautions.is_untried & (
-            fridges.running_for_s < _COLD_AFTER * fridges.usual_run_s
-        )
-        self._can_shed &= ~(held | self.excluded | self._not_cold_yet | bool(barred))
-        if self.outages:
-            self._can_shed[list(self.outages)] = False
+        self._can_shed = np.zeros(len(held), dtype=bool) if barred else self._ready_to_shed(held)
         self._too_cold = np.zeros(len(spare_s), dtype=bool)
         if np.count_nonzero(np.isfinite(fridges.floor_c)):
             for fridge in self._review_floors(cautions.shortest_on_s):
                 held[fridge] = shed[fridge] = True
         can_restore = shed & rested & ~self._too_cold
         return Standing(held, shed, off, self._can_shed.copy(), can_restore, spare_s.copy())
+
+    def _ready_to_shed(self, held: Flags) -> Flags:
+        fridges, limits = self._fridges, self._limits
+        ran_for_s = np.minimum(fridges.running_for_s, self._time_s - self._restored_s)
+        self._ran_enough = fridges.running & (ran_for_s >= limits.min_on_s)
+        is_warm = fridges.running_for_s < _COLD_AFTER * fridges.usual_run_s
+        self._not_cold_yet = self._is_untried & is_warm
+        has_time = ~fridges.reckoned & (self._spare_s > limits.least_spare_s)
+        is_ready: Flags = self._ran_enough & has_time & fridges.trusted
+        is_ready &= ~(held | self.excluded | self._not_cold_yet)
+        is_ready[list(self.outages)] = False
+        return is_ready
 
     def _review_floors(self, shortest_on_s: Floats) -> list[int]:
         """Shed the fridges that have cooled to their lower limits, and give them."""
