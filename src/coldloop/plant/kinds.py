@@ -9,6 +9,9 @@ from coldloop.control.safety.limits import Temperature
 from coldloop.plant.cabinets import CABINETS, Cabinet
 from coldloop.settings import NonNegative, Positive, Settings, Share, Span
 
+MOST_FRIDGES = 100_000
+"""A trial follows each fridge by itself. Fleet studies go to millions."""
+
 Capacity = Annotated[float, Field(ge=10)]
 Conductance = Annotated[float, Field(ge=0.01)]
 TimesPerDay = Annotated[float, Field(ge=0, le=1000)]
@@ -134,7 +137,7 @@ class FridgeKind(CompartmentSettings):
 
     name: Annotated[str, Field(pattern=r"^[\w-]{1,60}$")] = "fridge"
     """Its fridges are called NAME-1, NAME-2 and so on."""
-    count: Annotated[int, Field(ge=0, le=20_000)] = 1
+    count: Annotated[int, Field(ge=0, le=MOST_FRIDGES)] = 1
     """How many. If `lab.fleet.count` is given, the kinds share that in proportion."""
     limit_c: Temperature | None = None
     """The service limit that the controller is told, as in a `[[fridge]]`."""

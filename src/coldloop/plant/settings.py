@@ -8,11 +8,8 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from coldloop.grids.choice import GridChoice
 from coldloop.grids.event import BusName
 from coldloop.grids.island import IslandGridSettings
-from coldloop.plant.kinds import FridgeKind
+from coldloop.plant.kinds import MOST_FRIDGES, FridgeKind
 from coldloop.settings import NonNegative, Positive, PositiveSpan, Settings, Share, Span
-
-MOST_FRIDGES = 100_000
-"""A trial follows each fridge by itself. Fleet studies go to millions."""
 
 CycleTime = Annotated[float, Field(ge=60, le=7 * 86400)]
 

@@ -29,6 +29,11 @@ def write_csv(frame: pd.DataFrame, path: Path) -> Path:
     return path
 
 
+def series_csv(series: pd.DataFrame) -> str:
+    """A study's series of numbers, with its index of times."""
+    return series.to_csv(float_format="%.10g", lineterminator="\n")
+
+
 def export_record(record: Record, folder: Path, parquet: bool = False) -> list[Path]:
     """Write each table, with UTC beside lab time, and the run's settings as JSON.
 

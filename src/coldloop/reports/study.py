@@ -15,7 +15,7 @@ from coldloop.fleet.named_grid import WITHOUT
 from coldloop.fleet.results import Comparison, Result, error_autocorrelation
 from coldloop.fleet.signals import FROM_FRAME, SYNTHETIC
 from coldloop.grids.event import EventFigures
-from coldloop.records.export import write_csv
+from coldloop.records.export import series_csv, write_csv
 from coldloop.reports.event import show_event
 from coldloop.reports.page import BLUE, GREY, ORANGE, RED, Page, legend_above
 
@@ -120,7 +120,7 @@ def write_study(result: Result, folder: Path) -> Path:
         legend_above(shares)
     page.heading("All figures")
     page.table(["Figure", "Value"], figures(summary))
-    whole.to_csv(folder / "series.csv", float_format="%.10g")
+    (folder / "series.csv").write_text(series_csv(whole), encoding="utf-8")
     return _finish(page, result.study, folder)
 
 

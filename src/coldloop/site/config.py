@@ -15,7 +15,8 @@ from coldloop.control.safety.limits import GuardSettings, Temperature
 from coldloop.devices import Address
 from coldloop.errors import suggest
 from coldloop.logs import LogSettings
-from coldloop.plant.settings import MOST_FRIDGES, LabSettings
+from coldloop.plant.kinds import MOST_FRIDGES
+from coldloop.plant.settings import LabSettings
 from coldloop.settings import (
     Config,
     NonNegative,

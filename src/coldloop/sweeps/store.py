@@ -8,6 +8,7 @@ from pathlib import Path
 import tomli_w
 
 from coldloop.errors import InputError
+from coldloop.records.export import series_csv
 from coldloop.sweeps.cases import Case
 from coldloop.sweeps.outcome import Outcome
 
@@ -44,8 +45,7 @@ class Store:
 
     def keep(self, case: Case, outcome: Outcome) -> None:
         if outcome.series is not None:
-            text = outcome.series.to_csv(float_format="%.10g", lineterminator="\n")
-            self._write(self.path(case, "csv"), text)
+            self._write(self.path(case, "csv"), series_csv(outcome.series))
         kept = {"figures": outcome.figures, "warnings": outcome.warnings}
         self._write(self.path(case, "json"), json.dumps(kept, default=lambda value: value.item()))
 

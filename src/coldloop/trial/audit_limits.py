@@ -13,9 +13,9 @@ from coldloop.plant.fridge import Appliance
 
 
 class AuditLimits:
-    """A simulated fridge's follow from its true thermostat, which only the audit is told.
+    """The audit derives a simulated fridge's limits from its true thermostat.
 
-    A real one's are the guard's, as they stand when its thermostat is first known in control.
+    A real fridge's limits are the guard's, from when its thermostat is first known in control.
     Before that, a limit that the site shares would pass for a freezer's too.
     """
 

@@ -15,7 +15,7 @@ _RESPONSE_S = 20.0
 _ANSWER_S = 35.0
 """And until the frequency has shown what it did."""
 _LEAST_STEP = 0.7
-"""In compressors. A restore takes half of one, and the gap keeps the two from alternating."""
+"""Shed at an excess of this many compressors, and restore at a shortfall of 0.5: no chatter."""
 _TRUSTED_SHARE = 0.8
 _GROWTH = 2.0
 """A step is that share of the estimate, and at most this many times the most shed so far."""
@@ -148,7 +148,7 @@ class AdaptivePolicy(Policy):
         return min(share, room_hz_per_s / (grid.steepest_hz_per_s or math.ulp(1)))
 
     def _surplus_w(self, snapshot: Snapshot, board: Switchboard, deviation_hz: float) -> float:
-        """As much as can be taken back, by us or by whatever follows us, before it overshoots."""
+        """The largest surplus that can be withdrawn before the frequency overshoots."""
         grid, overshoot_hz = self._grid, self.settings.overshoot_hz
         if snapshot.until_restored:
             return min(
