@@ -21,6 +21,8 @@ from coldloop.devices import Quantity
 from coldloop.devices.columns import BySource, Readings, Sources
 
 _NO_FRIDGE = -1
+_FRIDGES_AT_ONCE = 1000
+"""So many stay in the processor's cache from their first reading to their facts."""
 _PLACE_BITS = 32
 _KINDS = {Quantity.POWER: steady.POWER, Quantity.TEMPERATURE: steady.TEMPERATURE}
 
@@ -54,11 +56,12 @@ class Intake:
         """The fridges whose power has shown a change of state. Whoever reads it clears it."""
         self.eventful = np.ones(len(specs), dtype=bool)
         """The fridges that have had a reading that was not steady. Whoever reads it clears it."""
-        self._changed = set(range(len(specs)))
+        self._changed: set[int] = set()
         self._facts = tables.rows(FactsRow)
         self._fact_columns = tables.array(FactsRow).view(float).reshape(len(specs), -1).T
         for facts, tracker in zip(self._facts, self.trackers, strict=True):
             note_power(facts, tracker.cycles)
+            note_state(facts, tracker)
         self._owners = {
             device: fridge
             for fridge, spec in enumerate(specs)
@@ -84,8 +87,27 @@ class Intake:
 
     def take(self, readings: Readings) -> None:
         batch, places = self._by_fridge(readings)
-        column = self._tables.column
         temperatures = np.empty(len(readings), np.int64)
+        for first in range(0, len(places), _FRIDGES_AT_ONCE):
+            some = places[first : first + _FRIDGES_AT_ONCE]
+            self._take_from(some, batch, temperatures, readings.sources)
+            for fridge in self._changed:
+                note_state(self._facts[fridge], self.trackers[fridge])
+            self._changed.clear()
+
+    def facts(self) -> Facts:
+        """A copy of the whole fleet's."""
+        columns = np.empty(self._fact_columns.shape)
+        for first in range(0, len(self.trackers), _FRIDGES_AT_ONCE):
+            some = slice(first, first + _FRIDGES_AT_ONCE)
+            columns[:, some] = self._fact_columns[:, some]
+        return Facts._make(columns)
+
+    def _take_from(
+        self, places: np.ndarray, batch: _Sorted, temperatures: np.ndarray, sources: Sources
+    ) -> None:
+        """Take all the readings of the fridges whose first are at these places."""
+        column = self._tables.column
         while len(places):
             stopped, taken = self._take_steady(
                 *self._steady_tables, *batch[:4], column(places), column(temperatures)
@@ -94,14 +116,7 @@ class Intake:
                 self._tell_models(batch, temperatures[:taken])
             if not stopped:
                 break
-            places = self._take_unsteady(batch, places[:stopped].tolist(), readings.sources)
-
-    def facts(self) -> Facts:
-        """A copy of the whole fleet's."""
-        for fridge in self._changed:
-            note_state(self._facts[fridge], self.trackers[fridge])
-        self._changed.clear()
-        return Facts._make(self._fact_columns.copy())
+            places = self._take_unsteady(batch, places[:stopped].tolist(), sources)
 
     def _warm_up(self) -> None:
         """Compile now, so that no control cycle has to wait for it."""

@@ -19,7 +19,9 @@ from coldloop.control.estimate.swing import NARROWEST_BAND_C
 from coldloop.control.models.slope_fit import DOOR_JUMP_C, fit_period
 
 _SAMPLE_SPACING_S = 60.0
-_MOST_SAMPLES = 720
+_MOST_SAMPLES = 384
+"""Enough for the longest period of a fridge that may be shed, which is 6 h."""
+_MOST_DOORS = 720
 _SMOOTHED_SAMPLES = 5
 _CYCLES_KEPT = 5
 
@@ -138,7 +140,7 @@ class SlopeModel(OffTimeModel):
         """The door was open at this time, or just before."""
         self.period.door_s = time_s
         self._doors_s.append(time_s)
-        del self._doors_s[:-_MOST_SAMPLES]
+        del self._doors_s[:-_MOST_DOORS]
 
     def distrust_period(self) -> None:
         """The present period may not be what it seems, so nothing is learnt from it."""
