@@ -118,7 +118,7 @@ def test_once_every_device_is_ready_the_wait_names_none(world, site, tmp_path):
 
     operator = Operator(watch)
     run_trial(config, tmp_path, arm=True, operator=operator)
-    assert "every device is ready" in waits[-1]
+    assert waits[-1].startswith("the start of the script")
 
 
 @pytest.fixture

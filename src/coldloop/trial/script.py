@@ -122,7 +122,7 @@ class Script:
         if next_s >= begins_s:
             self.phase, self.start_s = Phase.ISLAND, next_s
         elif not self.waiting:
-            self.waiting = "the links to settle: every device is ready, and the script starts soon"
+            self.waiting = "the start of the script, which leaves every link two minutes to come up"
 
     def _control(self, snapshot: Snapshot, next_s: float) -> None:
         settings = self._settings
