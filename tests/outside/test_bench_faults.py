@@ -9,6 +9,7 @@ import resource
 import signal
 import time
 
+import pandas  # noqa: F401 - its first import would hold up the emulators for seconds
 import pytest
 
 import coldloop
@@ -19,6 +20,7 @@ from tests.trial.support import GIVE_UP_SOON, SPEED, emulated_bench, flags
 pytestmark = pytest.mark.realtime
 
 LEASE_S = 180
+PATIENT_WITH_THE_METER = {"guard.frequency_stale_s": 180, "guard.frequency_frozen_s": 240}
 JUMPING_CLOCK = """
 import signal, time
 true_time, jump_s = time.time, [0]
@@ -29,9 +31,19 @@ signal.signal(signal.SIGUSR1, lambda *_: jump_s.__setitem__(0, -86400))
 
 @pytest.fixture
 async def bench(request, program, tmp_path):
+    """The frequency stays low whatever happens, so that only the test's fault ends a shed.
+
+    A busy computer can hold up either process for a second, which is a minute of lab time. The
+    breaker would then close, or the battery drop its set-point, and the trial would be over.
+    """
     program("mosquitto")
-    async with emulated_bench(getattr(request, "param", "syslab-mqtt"), tmp_path) as bench:
+    name = getattr(request, "param", "syslab-mqtt")
+    async with emulated_bench(name, tmp_path, PATIENT_WITH_THE_METER) as bench:
         bench.teach()
+        bench.lab.open_breaker()
+        bench.lab.island.deviation_hz = -0.5
+        bench.lab.island.step = lambda *_: None
+        bench.lab.island.close_breaker = lambda: None
         yield bench
 
 
@@ -52,6 +64,17 @@ async def all_come_back(bench, within_s):
 
 def the_record(bench):
     return coldloop.open_run(max((bench.folder / "logs").iterdir()))
+
+
+async def until_recorded(bench, table, column, text):
+    """The record is read in a thread, and seldom, because the emulators run on this loop."""
+
+    def is_recorded():
+        return any(text in entry for entry in the_record(bench).frame(table)[column])
+
+    async with asyncio.timeout(60):
+        while not await asyncio.to_thread(is_recorded):
+            await asyncio.sleep(0.25)
 
 
 @pytest.mark.parametrize("bench", ["syslab-mqtt", "syslab-wire"], indirect=True)
@@ -97,7 +120,7 @@ async def test_a_frozen_process_loses_its_leases_and_takes_no_old_reading_for_ne
     process.send_signal(signal.SIGSTOP)
     await asyncio.gather(all_come_back(bench, LEASE_S), asyncio.sleep(5.5))
     process.send_signal(signal.SIGCONT)
-    await until(lambda: "frozen" in set(the_record(bench).frame("events")["kind"]))
+    await until_recorded(bench, "events", "kind", "frozen")
     process.terminate()
     await bench.finish(process)
     assert bench.off == []
@@ -125,7 +148,7 @@ async def test_a_meter_that_fails(bench, fault, reason):
     bench.break_timers()
     await shedding(bench)
     setattr(bench.emulators["modbus"].faults["meter"], fault, True)
-    await until(lambda: the_record(bench).frame("decisions")["reason"].str.contains(reason).any())
+    await until_recorded(bench, "decisions", "reason", reason)
     await all_come_back(bench, 60 + 6 * 2)
 
 
@@ -135,7 +158,7 @@ async def test_silent_thermometers(bench):
     for name, node in bench.emulators["mqtt"].nodes.items():
         node.silent = name.endswith("thermometer")
     await all_come_back(bench, 150)
-    await until(lambda: the_record(bench).frame("decisions")["reason"].str.contains("stale").any())
+    await until_recorded(bench, "decisions", "reason", "stale")
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux to limit another process")
@@ -162,10 +185,6 @@ async def test_a_jump_of_the_wall_clock_changes_nothing_but_the_stamps(bench):
 
 
 async def test_without_arm_nothing_moves_and_the_record_shows_what_would(bench):
-    bench.lab.open_breaker()
-    bench.lab.island.deviation_hz = -0.5
-    bench.lab.island.step = lambda *_: None
-    bench.lab.island.close_breaker = lambda: None
     _, errors = await bench.run("run", "--set", "script.control_for_s=60")
     record = the_record(bench)
     assert "shed" in set(record.frame("decisions")["action"])

@@ -139,7 +139,8 @@ class _Proof:
         timeout_s = max(_SHORTEST_RESTORE_S, bench.real_s(guard.command_timeout_s))
         failure = await bench.restore(plug, timeout_s)
         while failure and not all_proofs_ended.is_set():
-            if bench.is_open(plug) or bench.trip(plug):  # it answers, and has had its tries
+            has_refused = bench.is_open(plug) and not bench.links.failure_of(plug)
+            if has_refused or bench.trip(plug):  # it gets no further ON
                 await asyncio.sleep(1.0)
             else:
                 failure = await bench.restore(plug, timeout_s)
