@@ -23,10 +23,10 @@ def release(world, site, cli):
     return run
 
 
-def test_a_bench_on_which_nothing_was_off_does_not_wait(world, release):
-    assert release() == ""
+def test_a_plug_that_was_on_and_goes_off_after_this_on_fails(world, release):
+    world.fridges["a"].opens_after_s, world.announces = 11, False
+    assert "a may be off: its relay opened again" in release(failed="a")
     assert [one.orders for one in world.fridges.values()] == [["on"], ["on"]]
-    assert world.time_s < 1
 
 
 def test_a_relay_that_was_open_is_read_afresh_however_long_its_period(world, release):

@@ -50,8 +50,6 @@ class Bench:
         self._history: defaultdict[tuple[str, Quantity], list[Sample]] = defaultdict(list)
         self.switchings: list[tuple[float, str]] = []
         """The time and the plug of each confirmed command, and of each closing that was seen."""
-        self.may_have_closed_a_relay = False
-        """Whether an ON was sent to an open relay, or confirmed by one whose state was unknown."""
         self._trips: dict[str, str] = {}
         self._scratch = scratch
         self.links = Links(devices, clock, self._publish, self._driver)
@@ -170,10 +168,8 @@ class Bench:
 
     async def _switch_on(self, name: str) -> None:
         relay = self.history(name, Quantity.RELAY)
-        count, was_closed = len(relay), self.value(name, Quantity.RELAY) == 1
-        self.may_have_closed_a_relay |= self.is_open(name)
+        count = len(relay)
         await self.links.driver_of[name].switch_on(name)
-        self.may_have_closed_a_relay |= not was_closed
         self.switchings.append((self.clock.now(), name))
         if not any(sample.value for sample in relay[count:]):  # a driver need not report it
             self._publish(Reading(self.clock.now(), name, Quantity.RELAY, 1.0))

@@ -76,12 +76,6 @@ class _Link:
             devices = []
         self.bench, self._timeout_s = Bench(devices, Clock()), timeout_s
 
-    @property
-    def may_have_moved(self) -> bool:
-        """Whether a relay may have followed an ON, or has opened since its own."""
-        bench = self.bench
-        return bench.may_have_closed_a_relay or any(map(bench.is_open, self._confirmed()))
-
     async def restore(self, close_tripped: bool) -> None:
         names = [name for name in self.bench.devices if name != BATTERY]
         await asyncio.gather(*(self._restore(name, close_tripped) for name in names))
@@ -96,7 +90,7 @@ class _Link:
     async def read_again(self) -> None:
         """Fail each plug that is no longer on. A driver reads every relay as it opens its link."""
         bench, now_s = self.bench, self.bench.clock.now()
-        if not (plugs := self._confirmed()):
+        if not (plugs := self.confirmed()):
             return
         timeout_s = self._timeout_s + max(bench.devices[plug].period_s for plug in plugs)
         async with bench.links.running():
@@ -108,7 +102,7 @@ class _Link:
             elif bench.is_open(plug):
                 self.failures[plug] = why_open(bench, plug)
 
-    def _confirmed(self) -> list[str]:
+    def confirmed(self) -> list[str]:
         plugs = (name for name, one in self.bench.devices.items() if one.role is Role.PLUG)
         return [plug for plug in plugs if not self.failures[plug]]
 
@@ -120,7 +114,7 @@ async def _release_links(
         for link in links:
             await running.enter_async_context(link.bench.links.running())
         await asyncio.gather(*(link.restore(close_tripped) for link in links))
-        if not any(link.may_have_moved for link in links):
+        if not any(link.confirmed() for link in links):
             return
         warn(f"Waiting {STAYS_CLOSED_S:g} s to see that every relay stays closed.")
         await asyncio.sleep(STAYS_CLOSED_S)

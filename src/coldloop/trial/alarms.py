@@ -7,7 +7,7 @@ from coldloop.control.safety.alarms import DISK, Alarm, AlarmKind
 from coldloop.records.recorder import Recorder
 
 _BYTES_A_ROW = 50
-"""A little over what records take, as docs/records.md gives it."""
+"""A row of `syslab` takes 33 bytes on average. Longer names and notes make that more."""
 _COUNT_FOR_S = 30.0
 """The lab time over which rows are counted before a forecast is made."""
 _ALARM_AHEAD_S = 3600.0
