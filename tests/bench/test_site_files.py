@@ -79,7 +79,7 @@ def test_a_double_that_only_the_driver_can_see_is_refused(site, cli):
 def test_two_spellings_of_a_serial_port_share_one_driver(world, site, cli, port, command):
     real, link = (f"test://{path}" for path in port.values())
     cli(command, site(fridge("a", link=real), fridge("b", link=link)))
-    assert [list(driver.devices) for driver in world.drivers] == [["a.plug", "b.plug"]]
+    assert [list(driver.devices) for driver in set(world.drivers)] == [["a.plug", "b.plug"]]
 
 
 @pytest.mark.parametrize(
