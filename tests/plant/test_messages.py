@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from coldloop.devices import Quantity, Role
+from coldloop.devices.columns import Readings
 from coldloop.plant.faults import DeviceFaults
 from coldloop.plant.messages import Messages, first_report_s
 from coldloop.site.build import build_site
@@ -27,7 +28,8 @@ def heard(site, until_s, every_s=20):
     messages, readings = Messages(devices, site.lab, faults, 0.0), []
     for time_s in range(every_s, until_s + 1, every_s):
         messages.measure(time_s)
-        arrived = [one for part in messages.take(time_s) for one in part.by_time()]
+        parts = messages.take(time_s)
+        arrived = list(Readings.joined(parts).by_time()) if parts else []
         assert all(time_s - every_s < reading.time_s <= time_s for reading in arrived)
         readings += arrived
     return readings

@@ -118,7 +118,9 @@ class CourseTable:
             temperature_c = temperature_c + columns[term] * decay
         power_w = full_w - fall_w_per_k * np.fmax(full_c - temperature_c, 0.0)
         values = np.where(quantities == _POWER, power_w, temperature_c)
-        return values, ((times_s >= until_s) | (quantities > _TEMPERATURE)).nonzero()[0]
+        singly = ((times_s >= until_s) | (quantities > _TEMPERATURE)).nonzero()[0]
+        # One fridge after another, so that each is fetched from memory once.
+        return values, singly[fridges[singly].argsort(kind="stable")]
 
     def total_power_w(self, time_s: float) -> float:
         count = len(self._fridges)

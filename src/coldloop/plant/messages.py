@@ -79,15 +79,15 @@ class Messages:
 
         Only those that `measure` has sent are among them.
         """
-        if not self._on_the_way:
-            return []
-        sent = Readings.joined(self._on_the_way)
-        is_late = sent.time_s > now_s
-        if not np.count_nonzero(is_late):
-            self._on_the_way = []
-            return [sent]
-        self._on_the_way = [sent.where(is_late)]
-        return [sent.where(~is_late)]
+        sent, self._on_the_way, arrived = self._on_the_way, [], []
+        for part in sent:
+            is_late = part.time_s > now_s
+            if np.count_nonzero(is_late):
+                self._on_the_way.append(part.where(is_late))
+                arrived.append(part.where(~is_late))
+            else:
+                arrived.append(part)
+        return arrived
 
     def latest_arrival_s(self, plug: str) -> float:
         """When the latest power that this plug has sent arrives, which may be yet to come."""

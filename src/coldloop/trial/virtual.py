@@ -41,13 +41,15 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
 @contextlib.contextmanager
 def rare_collections() -> Iterator[None]:
-    """Keep the garbage collector from searching millions of short-lived readings for cycles.
+    """Keep the garbage collector from searching a large fleet's objects again and again.
 
     Its rare collections are longer, so this is for the virtual clock only.
     """
     thresholds = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *thresholds[1:])
+    gc.freeze()
     try:
         yield
     finally:
+        gc.unfreeze()
         gc.set_threshold(*thresholds)

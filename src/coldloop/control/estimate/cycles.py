@@ -23,8 +23,8 @@ HEATER_TIMES, _HEATER_MORE_W = 1.6, 40.0
 _HEATER_SAG = 0.9
 """Hysteresis: the heater counts as on until the power falls to this share of its threshold."""
 LONGEST_INRUSH_S = 45.0
-_MOST_IN_WINDOW = 256
-"""A window's median is of its first readings alone, if a plug sends over four a second."""
+_MOST_IN_WINDOW = 128
+"""A window's median is of its first readings alone, if a plug sends over two a second."""
 
 
 @overload

@@ -23,7 +23,7 @@ from coldloop.devices.columns import BySource, Readings, Sources
 _NO_FRIDGE = -1
 _FRIDGES_AT_ONCE = 1000
 """So many stay in the processor's cache from their first reading to their facts."""
-_PLACE_BITS = 32
+_FRIDGE_SHIFT, _KIND_BITS = 34, 2
 _KINDS = {Quantity.POWER: steady.POWER, Quantity.TEMPERATURE: steady.TEMPERATURE}
 
 
@@ -34,7 +34,8 @@ class _Sorted(NamedTuple):
     kinds: Any
     times_s: Any
     values: Any
-    source: Any
+    order: Any
+    """Where each stood before the sorting."""
 
     def for_python(self) -> list[Any]:
         return [memoryview(column) for column in self]
@@ -67,8 +68,7 @@ class Intake:
             for fridge, spec in enumerate(specs)
             for device in (spec.plug, spec.power_meter, spec.thermometer)
         }
-        self._fridges = BySource(self.fridge_of, np.int64)
-        self._kinds = BySource(lambda _, quantity: _KINDS.get(quantity, steady.OTHER), np.int8)
+        self._keys = BySource(self._key_of, np.int64)
         parts = (CycleDetector, Thermometer, Envelope, CoolingWatch, FactsRow)
         self._steady_tables = [tables.table(part) for part in parts]
         self._take_steady: Callable[..., tuple[int, int]] = tables.function(steady.take_steady)
@@ -78,19 +78,19 @@ class Intake:
         self._model_loop = tables.function(steady.model_loop(model)) if model else None
         self._warm_up()
 
-    def fridge_of(self, device: str, quantity: Quantity) -> int:
-        """The fridge that such a reading is about, or -1. A plug's temperature is about none."""
+    def _key_of(self, device: str, quantity: Quantity) -> int:
+        """The fridge that such a reading is about, and its kind, with room for a place between."""
         fridge = self._owners.get(device, _NO_FRIDGE)
-        if fridge != _NO_FRIDGE and (device, quantity) in sources_of(self._specs[fridge]):
-            return fridge
-        return _NO_FRIDGE
+        if fridge != _NO_FRIDGE and (device, quantity) not in sources_of(self._specs[fridge]):
+            fridge = _NO_FRIDGE  # such as the temperature inside a plug
+        return fridge << _FRIDGE_SHIFT | _KINDS.get(quantity, steady.OTHER)
 
     def take(self, readings: Readings) -> None:
         batch, places = self._by_fridge(readings)
         temperatures = np.empty(len(readings), np.int64)
         for first in range(0, len(places), _FRIDGES_AT_ONCE):
             some = places[first : first + _FRIDGES_AT_ONCE]
-            self._take_from(some, batch, temperatures, readings.sources)
+            self._take_from(some, batch, temperatures, readings)
             for fridge in self._changed:
                 note_state(self._facts[fridge], self.trackers[fridge])
             self._changed.clear()
@@ -104,7 +104,7 @@ class Intake:
         return Facts._make(columns)
 
     def _take_from(
-        self, places: np.ndarray, batch: _Sorted, temperatures: np.ndarray, sources: Sources
+        self, places: np.ndarray, batch: _Sorted, temperatures: np.ndarray, readings: Readings
     ) -> None:
         """Take all the readings of the fridges whose first are at these places."""
         column = self._tables.column
@@ -116,7 +116,7 @@ class Intake:
                 self._tell_models(batch, temperatures[:taken])
             if not stopped:
                 break
-            places = self._take_unsteady(batch, places[:stopped].tolist(), sources)
+            places = self._take_unsteady(batch, places[:stopped].tolist(), readings)
 
     def _warm_up(self) -> None:
         """Compile now, so that no control cycle has to wait for it."""
@@ -128,19 +128,23 @@ class Intake:
 
     def _by_fridge(self, readings: Readings) -> tuple[_Sorted, np.ndarray]:
         """The sorted readings, and the place of each fridge's first."""
-        # Sorting fridge and place as one number is several times faster than a stable sort.
-        keys = (self._fridges.column(readings) << _PLACE_BITS) | np.arange(len(readings))
+        # Sorting these as one number is several times faster than a stable sort by fridge.
+        keys = self._keys.column(readings)
+        keys |= np.arange(0, len(keys) << _KIND_BITS, 1 << _KIND_BITS)
         keys.sort()
-        fridges, order = keys >> _PLACE_BITS, keys & (1 << _PLACE_BITS) - 1
+        fridges = (keys >> _FRIDGE_SHIFT).astype(np.int32)
+        kinds = keys.astype(np.int8) & (1 << _KIND_BITS) - 1
+        keys &= (1 << _FRIDGE_SHIFT) - 1
+        order = np.right_shift(keys, _KIND_BITS, out=keys)
         before = np.empty_like(fridges)
         before[:1], before[1:] = _NO_FRIDGE, fridges[:-1]
         column = self._tables.column
         batch = _Sorted(
             fridges=column(fridges),
-            kinds=column(self._kinds.column(readings)[order]),
+            kinds=column(kinds),
             times_s=column(readings.time_s[order]),
             values=column(readings.value[order]),
-            source=readings.source[order].data,
+            order=order,
         )
         return batch, (fridges != before).nonzero()[0]
 
@@ -156,16 +160,16 @@ class Intake:
             self.trackers[fridges[place]].model.add_temperature(times_s[place], values[place])
             self._changed.add(fridges[place])
 
-    def _take_unsteady(self, batch: _Sorted, places: list[int], sources: Sources) -> np.ndarray:
+    def _take_unsteady(self, batch: _Sorted, places: list[int], readings: Readings) -> np.ndarray:
         """From each place, call the tracker until it has settled. Give the places to go on from."""
-        fridges, _, times_s, values, source = batch.for_python()
+        fridges, _, times_s, values, order = batch.for_python()
         going_on, total = [], len(fridges)
         for place in places:
             fridge = fridges[place]
             tracker, facts = self.trackers[fridge], self._facts[fridge]
             while place < total and fridges[place] == fridge:
                 if not math.isnan(values[place]):  # a gap refreshes nothing, so values grow stale
-                    quantity = sources.pairs[source[place]][1]
+                    quantity = readings.sources.pairs[readings.source.item(order[place])][1]
                     self._take_one(fridge, times_s[place], quantity, values[place])
                 place += 1
                 if tracker.cycles.is_settled:
