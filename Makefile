@@ -2,24 +2,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 BRIDGE := .venv/zigbee2mqtt
 DPSIM := .venv/dpsim
-OUTSIDE := tests/outside tests/drivers/mqtt/test_lease.py tests/dashboard/test_browser.py
-HEAVY := tests/outside/test_manual.py tests/outside/test_tops.py tests/outside/test_helics.py
 
-.PHONY: run test test-outside lint
+.PHONY: run test test-slow test-outside lint
 
 run: .venv/installed
 	$(BIN)/coldloop run syslab
 
-# Three workers even on two cores, because the drivers' tests spend much of their time waiting.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 --dist worksteal $(addprefix --ignore=,$(OUTSIDE))
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow and not realtime"
 
-# Slow tests against programs that others wrote: Zigbee2MQTT, DPsim, TOPS, HELICS, Mosquitto and
-# Chromium. The manual's examples, which use some of them, run here too. The tests that keep the
-# processor busy run by themselves, so that they do not upset those that keep real time.
-test-outside: .venv/installed-dev $(BRIDGE)/installed $(DPSIM)/installed
-	$(BIN)/pytest -n 4 --dist worksteal $(OUTSIDE) $(addprefix --ignore=,$(HEAVY))
-	$(BIN)/pytest -n 3 --dist worksteal $(HEAVY)
+# The rest, which includes the tests against programs that others wrote. Those that keep real time
+# mostly wait, and run by themselves, so that those which keep the processor busy cannot upset them.
+test-slow test-outside: .venv/installed-dev $(BRIDGE)/installed $(DPSIM)/installed
+	$(BIN)/pytest -n 4 --dist worksteal -m realtime
+	$(BIN)/pytest -n 3 --dist worksteal -m "slow and not realtime"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

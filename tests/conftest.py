@@ -11,6 +11,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+NO_SHARED = "needs the recordings in ../shared, which are not part of the repository"
+"""The one reason for which a test may skip in CI."""
 
 
 @pytest.hookimpl(wrapper=True)
@@ -24,7 +26,7 @@ def pytest_make_collect_report():
 
 
 def _fail_a_skip_in_ci(report):
-    if report.skipped and os.environ.get("CI") == "true":
+    if report.skipped and os.environ.get("CI") == "true" and NO_SHARED not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"CI allows no skip: {report.longrepr}"
     return report
@@ -38,8 +40,8 @@ def own_state_dir(tmp_path_factory, monkeypatch):
 @pytest.fixture(scope="session")
 def shared():
     """The folder of recordings and reference values beside the checkout."""
-    if not (SHARED / "data").is_dir():
-        pytest.skip("needs the recordings in ../shared, which are not part of the repository")
+    if not SHARED.is_dir():
+        pytest.skip(NO_SHARED)
     return SHARED
 
 

@@ -19,7 +19,7 @@ from tests.trial.support import emulated_bench
 
 MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
 
-pytestmark = pytest.mark.asyncio(loop_scope="module")
+pytestmark = [pytest.mark.realtime, pytest.mark.asyncio(loop_scope="module")]
 expect.set_options(timeout=60_000)
 
 

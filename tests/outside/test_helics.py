@@ -18,6 +18,8 @@ from coldloop.grids.helics import HelicsGrid, HelicsSettings
 from tests.grids.support import study
 from tests.trial.support import SMALL
 
+pytestmark = pytest.mark.slow
+
 PARTNER = Path(__file__).parents[2] / "examples" / "helics_island.py"
 RAMP = Path(__file__).with_name("helics_partner.py")
 

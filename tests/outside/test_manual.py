@@ -14,6 +14,8 @@ import pytest
 
 from tests.test_docs import WITH_EXAMPLES, blocks
 
+pytestmark = pytest.mark.slow
+
 
 def lines_of(text):
     return [" ".join(line.split()) for line in text.splitlines()]

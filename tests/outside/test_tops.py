@@ -12,7 +12,7 @@ import coldloop
 from benchmarks.tops_coupling import by_itself
 from tests.grids.support import study
 
-pytestmark = pytest.mark.filterwarnings("ignore:numpy.core is deprecated")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:numpy.core is deprecated")]
 PAST_THE_NADIR = {"hours": 20 / 3600, "grid.event": {"at_s": 1, "trip": "G3359-1"}}
 ONCE = {"grid.event.without_fridges": False}
 
