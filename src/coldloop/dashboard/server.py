@@ -74,7 +74,7 @@ class _Routes:
 
     def __init__(self, source: Source, access: PageAccess) -> None:
         self._source, self._access = source, access
-        self._viewers: set[web.WebSocketResponse] = set()
+        self._viewers: dict[web.WebSocketResponse, asyncio.Transport | None] = {}
         self._frame = _Rationed(self._build_frame)
         self._metrics = _Rationed(lambda: prometheus.exposition(source.board.copy()))
         self._files = {
@@ -137,14 +137,14 @@ class _Routes:
             raise web.HTTPServiceUnavailable(text=f"{MOST_VIEWERS} pages are open; close one.")
         viewer = web.WebSocketResponse(compress=False, heartbeat=30, max_msg_size=64)
         await viewer.prepare(request)
-        self._viewers.add(viewer)
+        self._viewers[viewer] = request.transport
         try:
             with contextlib.suppress(ConnectionError):
                 async for _ in viewer:
                     await viewer.send_str(self._frame.get())
                     await asyncio.sleep(self._frame.period_s)
         finally:
-            self._viewers.discard(viewer)
+            del self._viewers[viewer]
         return viewer
 
     async def _say_farewell(self) -> None:
@@ -152,9 +152,14 @@ class _Routes:
         frame = self._frame.build()
 
         async def tell(viewer: web.WebSocketResponse) -> None:
-            async with asyncio.timeout(_FAREWELL_S):
-                await viewer.send_str(frame)
-                await viewer.close()
+            transport = self._viewers.get(viewer)
+            try:
+                async with asyncio.timeout(_FAREWELL_S):
+                    await viewer.send_str(frame)
+                    await viewer.close()
+            except TimeoutError:
+                if transport:  # the page reads nothing, so its socket would never finish closing
+                    transport.abort()
 
         await asyncio.gather(*map(tell, self._viewers), return_exceptions=True)
 
