@@ -46,6 +46,15 @@ def shared():
 
 
 @pytest.fixture(scope="session")
+def small_trial(tmp_path_factory):
+    """A finished `syslab` trial with the settings SMALL, for every test that only reads one."""
+    import coldloop
+    from tests.trial.support import SMALL
+
+    return coldloop.run("syslab", SMALL, out=tmp_path_factory.mktemp("small"))[0]
+
+
+@pytest.fixture(scope="session")
 def program():
     """Gives a system program's path, or skips the test."""
 

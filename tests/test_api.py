@@ -124,6 +124,7 @@ def test_a_config_never_imports_a_file(cli):
     assert not Path("imported").exists()
 
 
+@pytest.mark.slow
 def test_a_policy_from_a_file_runs_several_trials_and_its_record_says_how_to_replay(
     cli, monkeypatch
 ):
@@ -156,6 +157,7 @@ def test_a_running_loop_changes_no_decision():
     assert decisions(inside).equals(decisions(outside))
 
 
+@pytest.mark.slow
 def test_a_sweep_of_trials_runs_in_a_running_loop():
     table = in_a_running_loop(lambda: coldloop.sweep("syslab", TINY, workers=1))
     assert table["nadir_hz"][0] == pytest.approx(49, abs=0.1)
@@ -226,14 +228,17 @@ def example(name, *arguments):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_example_of_a_policy():
     assert "OneByOne restored the frequency in" in example("own_policy.py")
 
 
+@pytest.mark.slow
 def test_the_example_of_a_fridge_model():
     assert "There were 0 violations" in example("own_fridge_model.py")
 
 
+@pytest.mark.slow
 def test_the_example_of_a_field_log():
     assert "power" in example("field_log_to_figure.py")
     assert Path("field_log.png").read_bytes().startswith(b"\x89PNG")

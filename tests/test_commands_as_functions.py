@@ -148,6 +148,7 @@ def test_a_run_plays_the_logs_that_it_is_given():
         coldloop.run("syslab", log_settings=in_kw)
 
 
+@pytest.mark.slow
 def test_a_run_serves_its_live_page():
     pages = []
 

@@ -80,6 +80,7 @@ def cell(tmp_path, monkeypatch):
         manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.slow
 def test_a_policy_from_a_cell_runs_and_an_interrupt_releases_its_fridges(cell, tmp_path):
     cell(POLICY_CELL)
     cell(f"overrides = {SMALL | {'lab.fleet.count': 6, 'script.control_for_s': 60}!r}")

@@ -5,6 +5,7 @@ from tests.trial.support import SMALL, flags
 BRIEF = SMALL | {"script.control_for_s": 120, "script.settle_s": 0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "restoration", "steps"),
     [

@@ -49,6 +49,7 @@ def switch(world, on):
     return lambda: setattr(world.fridges["a"], "on", on)
 
 
+@pytest.mark.slow
 def test_a_plug_that_goes_off_in_an_unarmed_run_is_named_until_it_is_on(world, run):
     result = run(600, arm=False, at={50: switch(world, False), 500: switch(world, True)})
     (alarm,) = result.alarms
@@ -90,6 +91,7 @@ def test_a_tripped_plug_that_an_earlier_run_left_off_is_not_closed(world, run, c
     assert "tripped (overheating)" in result.alarms[0].cause
 
 
+@pytest.mark.slow
 def test_a_relay_that_opens_before_its_on_is_confirmed_is_closed_a_few_times(world, run, install):
     closings_s = []
 

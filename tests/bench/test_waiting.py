@@ -100,6 +100,7 @@ def test_a_meter_that_fails_during_control_shows_why(world, run):
     assert "meter: unit 1 is busy" in waits_in(run(160, each_cycle=fail)[0], "control")[-1]
 
 
+@pytest.mark.slow
 def test_a_release_that_is_not_confirmed_shows_why(world, run, shedding):
     def refuse(status):
         if status.snapshot.confirmed_off.any():

@@ -24,6 +24,7 @@ def test_machine_code_is_kept_until_any_file_that_it_uses_changes(tmp_path):
     assert printed == [[b"1", b"0"], [b"1", b"1"], [b"22", b"0"]]
 
 
+@pytest.mark.slow
 def test_code_runs_where_no_cache_can_be_written(tmp_path, monkeypatch):
     (tmp_path / "main.py").write_text(MAIN)
     (tmp_path / "helper.py").write_text("def number():\n    return 5\n")

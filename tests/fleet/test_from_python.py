@@ -78,6 +78,7 @@ def test_a_frame_is_followed_like_its_file(kind, middle, tmp_path):
     pd.testing.assert_frame_equal(from_frame.series, from_file.series)
 
 
+@pytest.mark.slow
 def test_a_result_gives_frames_a_report_and_a_table(tmp_path):
     log = pd.Series(49.9, pd.date_range("2026-01-01", periods=400, freq="s"))
     result = coldloop.simulate("vrettos", SMALL, frequency=log)

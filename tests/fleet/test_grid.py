@@ -50,6 +50,7 @@ def test_the_supervisor_rescues_control_and_the_estimate_follows_the_fleet():
     assert (series["estimated_on"] - series["locked_on"].shift()).abs().median() < 0.005
 
 
+@pytest.mark.slow
 def test_the_regression_removes_the_offset_of_the_locked_share():
     offsets = []
     for regression in (False, True):

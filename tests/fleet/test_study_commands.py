@@ -44,6 +44,7 @@ def test_a_saved_study_runs_again_to_the_same_figures(cli):
         assert again[key] == first[key]
 
 
+@pytest.mark.slow
 def test_a_60_hz_log_with_a_gap_asks_for_nothing_in_the_gap(cli):
     log = write_log("us.csv", "frequency_hz", [59.9] * 60 + [""] * 30 + [60.1] * 30)
     result = cli("simulate", "vrettos", *SMALL, "--frequency", log, "--json")
@@ -53,6 +54,7 @@ def test_a_60_hz_log_with_a_gap_asks_for_nothing_in_the_gap(cli):
     assert "no value for 30 s" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_reference_is_held_between_its_rows(cli):
     log = write_log("plan.csv", "reference", [1, 0.8, 1.2], 900)
     series = series_of(cli("simulate", "tindemans", *SMALL, "--reference", log, "--json"))
@@ -87,6 +89,7 @@ def test_bad_input_names_its_remedy_and_leaves_nothing(cli, arguments, message):
     assert not list(Path().glob("logs/*"))
 
 
+@pytest.mark.slow
 def test_a_users_controller_is_compared_with_the_bundled_ones(cli, tmp_path, monkeypatch):
     (tmp_path / "own_controller.py").write_text(OWN)
     monkeypatch.syspath_prepend(tmp_path)

@@ -39,6 +39,7 @@ def test_a_scaled_lab_on_a_scaled_island_is_the_same_trial(tmp_path):
     assert "The grid feels the lab's load 1,000 times over." in large.notes
 
 
+@pytest.mark.slow
 def test_an_event_keeps_the_scripts_time_and_is_run_again_without_the_fridges(tmp_path):
     changes = BRIEF | {
         "script.disturb_w": 0,

@@ -87,6 +87,7 @@ def test_a_grid_that_ignores_its_load_gets_a_warning(run, tmp_path):
     assert "never moved, though its load did" in warnings
 
 
+@pytest.mark.slow
 def test_the_result_and_its_report_say_why_there_is_no_rate_of_change(tmp_path):
     grid = {"name": Ramp, "Ramp": {"steps_held": 10}, "event": {"at_s": 1}}
     result = coldloop.simulate(study(grid, 6, devices=100))

@@ -126,6 +126,7 @@ def test_a_rated_power_that_would_show_no_cycles_is_refused(cli, room, watts):
     assert "rated_power_w" in cli("inspect", room, "--rated-power", watts, status=2).output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rows", "cabinet_c", "starts", "cycles"),
     [

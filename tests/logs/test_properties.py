@@ -106,6 +106,7 @@ def written(draw, quantity, start, times_s, values):
     return dialect, gzip.compress(data, mtime=0) if container == "gzip" else data
 
 
+@pytest.mark.slow
 @settings(max_examples=150, suppress_health_check=SHARING_A_FOLDER)
 @given(series(), st.data(), st.sampled_from([64, 2**19]))
 def test_any_series_in_any_dialect_reads_back_the_same(read, logged, data, block_bytes):
@@ -162,6 +163,7 @@ def test_arbitrary_bytes_never_crash(read, content, flags):
     gives_an_error_or_sound_series(read, content, flags)
 
 
+@pytest.mark.slow
 @settings(max_examples=80, suppress_health_check=SHARING_A_FOLDER)
 @given(series(), st.data(), FLAGS)
 def test_a_damaged_log_never_crashes(read, logged, data, flags):

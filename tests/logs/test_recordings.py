@@ -23,6 +23,7 @@ def reference_facts(shared):
             yield cells
 
 
+@pytest.mark.slow
 def test_every_recording_gives_its_reference_facts(shared, cli):
     files = {path.name: path for path in shared.glob("data/*/*")}
     facts = list(reference_facts(shared))

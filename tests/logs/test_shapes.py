@@ -153,6 +153,7 @@ def random_export(rng):
     return "\n".join(map(separator.join, lines)), times, unit, remedies
 
 
+@pytest.mark.slow
 def test_one_series_in_any_shape_is_read_right_or_refused_with_a_remedy_that_works(tmp_path):
     rng, path, outcomes = random.Random(15), tmp_path / "log.csv", Counter()
     for _ in range(300):

@@ -41,6 +41,7 @@ def small_and_in_this_process(monkeypatch):
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("paper", "plain_effects"),
     [
@@ -63,6 +64,7 @@ def test_full_adds_each_plot_and_its_rows(cli, monkeypatch, paper, plain_effects
         assert [row["holds"] for name, row in rows.items() if name.startswith(effect)] == [True]
 
 
+@pytest.mark.slow
 def test_lakshmanans_trials_run_the_papers_own_policy(tmp_path):
     (trial,) = lakshmanan.papers_trials(1, 1, tmp_path)
     policy = coldloop.open_run(trial.run_dir).meta["config"]["policy"]

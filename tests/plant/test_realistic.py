@@ -9,10 +9,10 @@ import pytest
 
 from coldloop.errors import InputError
 from coldloop.plant.cabinets import CABINETS
+from coldloop.plant.kinds import FridgeKind
 from coldloop.plant.realistic.events import Happening
 from coldloop.plant.realistic.fleet import draw_kinds
 from coldloop.plant.realistic.fridge import RealisticFridge
-from coldloop.plant.kinds import FridgeKind
 from coldloop.plant.realistic.network import AIR, PROBE, THERMOMETER, HeatNetwork, Transient
 from coldloop.plant.settings import FleetSettings
 from coldloop.settings import check

@@ -9,6 +9,7 @@ from coldloop.control.estimate.learnt import Learnt
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import CONFIRMED, METER, SIGNAL, FridgeSpec
 from coldloop.devices import Quantity, Reading
+from coldloop.devices.columns import Readings, Sources
 from coldloop.grids.island import Island
 from coldloop.plant.population import stream
 from coldloop.plant.settings import IslandSettings
@@ -30,6 +31,7 @@ class Rig:
         learnt = {spec.name: Learnt(SPELL_S, SPELL_S) for spec in specs}
         self.policy = kind(check(kind.settings_model, settings or {}, "test"), 1)
         setup = Setup(50.0, specs, learnt, until_restored=until_restored)
+        self._sources = Sources()
         self.controller = TrialController(setup, GuardSettings(), self.policy, ROBUST)
         self.island = Island(IslandSettings(**island))
         self.other_load_w, self.request_w = 0.0, None
@@ -56,7 +58,8 @@ class Rig:
         rows = []
         while len(rows) < for_s and not (rows and until(rows[-1])):
             self.time_s += 1
-            cycle = self.controller.step(self.time_s, phase, list(self._readings()))
+            readings = Readings.of(list(self._readings()), self._sources)
+            cycle = self.controller.step(self.time_s, phase, readings)
             self._commands |= {switch.fridge: switch.on for switch in cycle.switches}
             self.rulings += cycle.rulings
             self._felt_w.append(sum(self._reported_w))

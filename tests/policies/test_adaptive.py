@@ -17,6 +17,7 @@ def restored(row):
     return row["deviation_hz"] >= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inertia", INERTIAS)
 def test_it_learns_the_inertia_and_arrives_gently(inertia):
     rig = Rig(AdaptivePolicy, inertia_j_per_hz=inertia)
@@ -27,6 +28,7 @@ def test_it_learns_the_inertia_and_arrives_gently(inertia):
     assert rows["deviation_hz"].diff().iloc[-1] < 0.1 / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inertia", INERTIAS)
 def test_left_in_charge_it_releases_without_overshoot(inertia):
     rig = Rig(AdaptivePolicy, until_restored=False, inertia_j_per_hz=inertia)
@@ -38,6 +40,7 @@ def test_left_in_charge_it_releases_without_overshoot(inertia):
     assert rows["off_w"].diff().min() >= -COMPRESSOR_W
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overload_w", [170, 300, 640])
 def test_with_droop_it_sheds_the_overload_and_no_more(overload_w):
     rig = Rig(AdaptivePolicy, until_restored=False, **DROOP)
@@ -68,6 +71,7 @@ def test_nothing_is_shed_above_the_trigger():
     assert rig.rulings == []
 
 
+@pytest.mark.slow
 def test_fridges_that_do_not_stop_are_replaced_and_then_left_alone():
     rig = Rig(AdaptivePolicy, until_restored=False, **DROOP)
     rig.stuck_on, rig.other_load_w = set(range(0, 12, 2)), 300

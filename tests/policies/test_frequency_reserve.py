@@ -46,6 +46,7 @@ def test_it_switches_nothing_until_the_reading_that_crosses_the_threshold():
     assert rig.sheds() == 21
 
 
+@pytest.mark.slow
 def test_it_holds_the_deepest_call_and_then_releases_evenly():
     rig = PlayedRig()
     assert rig.hold(49.7, 40)["off_w"].iloc[-1] == 1100

@@ -22,6 +22,7 @@ def left_alone_w(fleet, times_s):
     return np.array([sum(fridge.power_w(at_s - 5) for fridge in fridges) for at_s in times_s])
 
 
+@pytest.mark.slow
 def test_adaptive_restores_the_island_sooner_than_syslab(tmp_path):
     (fixed,), (adaptive,) = (
         run("syslab", QUICK | {"policy.name": name}, out=tmp_path)
@@ -32,6 +33,7 @@ def test_adaptive_restores_the_island_sooner_than_syslab(tmp_path):
     assert (adaptive.violations, adaptive.overrides, adaptive.reserve) == ([], 0, None)
 
 
+@pytest.mark.slow
 def test_a_reserve_is_real_against_the_fleet_left_alone(tmp_path):
     overrides = {
         "lab.fleet": FLEET,
@@ -55,6 +57,7 @@ def test_a_reserve_is_real_against_the_fleet_left_alone(tmp_path):
     assert 0.1 < -np.mean(after[:3]) < 0.25
 
 
+@pytest.mark.slow
 def test_asked_for_too_much_it_says_so_and_protects_the_food(cli):
     Path("request.csv").write_text(
         "time_s,request_w\n" + "".join(f"{t},450\n" for t in range(0, 2401, 10))
@@ -73,6 +76,7 @@ def test_asked_for_too_much_it_says_so_and_protects_the_food(cli):
     assert "Restored in" not in report
 
 
+@pytest.mark.slow
 def test_with_no_request_it_says_so_and_leaves_the_fleet_alone(cli):
     done = cli("run", "syslab", "--policy=reserve", *TINY, "--set=script.control_for_s=900")
     assert "nothing is requested" in done.stdout

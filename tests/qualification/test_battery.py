@@ -30,6 +30,7 @@ class BatteryAlone(Policy):
         return self.support_w
 
 
+@pytest.mark.slow
 def test_the_batterys_measured_power_counts_and_is_reported(tmp_path, monkeypatch):
     monkeypatch.setitem(plugins._own_classes, "policies", {})
     result = run.qualify(
@@ -44,6 +45,7 @@ def test_the_batterys_measured_power_counts_and_is_reported(tmp_path, monkeypatc
     assert again.battery.energy_wh == pytest.approx(result.battery.energy_wh, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_policy_is_told_the_product_and_the_capacity(tmp_path):
     settings = SMALL | {"policy.frequency-reserve.battery_w": 0, "periods.cycle_s": 2}
     result = run.qualify("fast-bench", "nordic-ffr", settings, capacity_w=150, out=tmp_path)

@@ -127,6 +127,7 @@ def in_long_activations(change):
     return respond
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("left", [0, 0.85])
 @pytest.mark.parametrize(("product", "rule"), [(N, "R12 up"), (N, "R12 down"), (D, "R12")])
 def test_a_response_must_last_through_its_first_minutes(product, rule, left):
@@ -232,6 +233,7 @@ def spoilt(rng, product):
     return frame
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_plots")
 @pytest.mark.parametrize("product", PRODUCTS)
 def test_any_recording_gets_a_verdict_or_a_clear_error(tmp_path, product):

@@ -1,12 +1,14 @@
 """`qualify` as a notebook calls it."""
 
 import numpy as np
+import pytest
 
 import coldloop
 from coldloop import plugins
 from coldloop.fleet.controllers.short import Thermostat
 
 
+@pytest.mark.slow
 def test_a_dict_and_a_class_are_qualified(tmp_path, monkeypatch):
     class Deaf(Thermostat):
         pass

@@ -43,6 +43,7 @@ def static_ramp(hold_s=900, hz_per_s=0.24):
     )
 
 
+@pytest.mark.slow
 def test_nordic_files_follow_the_format_and_read_back(tmp_path):
     start = datetime(2026, 1, 5, 10, tzinfo=UTC)
     played = [replace(trace, start=start) for trace in traces(D.name, delay(1))]
@@ -61,6 +62,7 @@ def test_nordic_files_follow_the_format_and_read_back(tmp_path):
     assert values(result) == pytest.approx(values(verdict(D.name, delay(1))), abs=0.01)
 
 
+@pytest.mark.slow
 def test_tests_are_found_one_after_another_in_a_noisy_log():
     played = list(traces(D.name, delay(1)))
     columns = {

@@ -26,6 +26,7 @@ FFR, CONTINENTAL, PJM = "nordic-ffr", "continental-fcr", "pjm-regulation"
 
 
 # Worked out apart from this code, from the operators' equations, with no meter lag.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("product", "unit", "expected", "missed"),
     [

@@ -49,6 +49,7 @@ def test_the_nearest_miss_is_played_to_the_end():
     assert None not in values(verdict).values()
 
 
+@pytest.mark.slow
 def test_the_shipped_fleet_passes_static_fcr_d(cli):
     arguments = ("static-reserve", "--product", "nordic-fcr-d-static", "--capacity", 450_000)
     result = cli("qualify", *arguments, "--json").json

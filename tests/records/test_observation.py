@@ -14,12 +14,10 @@ from coldloop.records import packed
 from coldloop.records.recorder import Recorder
 from tests.trial.support import SMALL
 
-SHORT = SMALL | {"script.control_for_s": 100}
 
-
-@pytest.fixture(scope="module")
-def whole(tmp_path_factory):
-    return coldloop.run("syslab", SHORT, out=tmp_path_factory.mktemp("whole"))[0]
+@pytest.fixture
+def whole(small_trial):
+    return small_trial
 
 
 def format_of(result):
@@ -27,8 +25,9 @@ def format_of(result):
         return file.execute("PRAGMA user_version").fetchone()[0]
 
 
+@pytest.mark.slow
 def test_a_record_without_it_has_the_same_figures_and_replay_says_so(whole, tmp_path):
-    (part,) = coldloop.run("syslab", SHORT | {"lab.record_observation": False}, out=tmp_path)
+    (part,) = coldloop.run("syslab", SMALL | {"lab.record_observation": False}, out=tmp_path)
     assert part.frame("decisions").equals(whole.frame("decisions"))
     assert (part.steps, part.nadir_hz) == (whole.steps, whole.nadir_hz)
     assert part.steps
@@ -43,7 +42,7 @@ def test_a_record_without_it_has_the_same_figures_and_replay_says_so(whole, tmp_
 @pytest.mark.slow
 def test_a_packed_one_gives_all_that_rows_give(whole, tmp_path, monkeypatch):
     monkeypatch.setattr(packed, "FEWEST_FRIDGES", 12)
-    (trial,) = coldloop.run("syslab", SHORT, out=tmp_path)
+    (trial,) = coldloop.run("syslab", SMALL, out=tmp_path)
     assert (format_of(whole), format_of(trial)) == (1, 2)
     assert (trial.steps, trial.nadir_hz) == (whole.steps, whole.nadir_hz)
     ours, plain = coldloop.open_run(trial.run_dir), coldloop.open_run(whole.run_dir)
@@ -56,7 +55,9 @@ def test_a_packed_one_gives_all_that_rows_give(whole, tmp_path, monkeypatch):
     for kind, read in (("csv", pd.read_csv), ("parquet", pd.read_parquet)):
         tables = []
         for run in (trial, whole):
-            files = coldloop.export(run.run_dir, format=kind)
+            files = coldloop.export(
+                run.run_dir, format=kind, out=tmp_path / f"{kind}-{len(tables)}"
+            )
             path = next(path for path in files if path.stem == "readings")
             tables.append(read(path).drop(columns="utc"))
         pd.testing.assert_frame_equal(*tables)

@@ -45,6 +45,7 @@ def test_every_config_keeps_its_values_and_defaults(as_released):
         assert "sweep" in path.name or f"{path.parent.name}/{path.name}" in read
 
 
+@pytest.mark.slow
 def test_bundled_profiles_keep_their_names_and_open_as_files(as_released):
     as_released("0.2/profiles")
 

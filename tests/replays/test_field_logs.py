@@ -31,6 +31,7 @@ def against(tmp_path, undrawn):
     return replay_a_dip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [0, -400], ids=["own dates", "same time of day"])
 def test_a_fridge_is_shed_if_its_log_has_it_running_at_the_dip(against, days):
     day = MIDNIGHT + timedelta(days=days)
@@ -65,6 +66,7 @@ def test_control_begins_with_the_logs(against):
     assert run.meta["script_start_s"] == pytest.approx(BEGINS_S, abs=1)
 
 
+@pytest.mark.slow
 def test_a_policy_with_nothing_to_do_says_why(against):
     result = against(MIDNIGHT + RUNNING, {"policy.name": "reserve"})
     assert any("nothing is requested" in note for note in result.notes)
@@ -99,6 +101,7 @@ def test_a_replay_that_falls_in_a_gap_of_the_fridges_ends(tmp_path, undrawn):
     assert "ended early" in result.notes[-1]
 
 
+@pytest.mark.slow
 def test_fitted_fleets_cycle_as_logged_and_run_in_a_trial_and_a_study(cli, tmp_path, undrawn):
     log = fridge_log(tmp_path / "a.csv", quantities=["temperature_c"])
     result = cli("replay", log, "--json").json
@@ -141,6 +144,7 @@ def test_restart_delays_can_be_left_undeclared(tmp_path, undrawn):
     assert not any("every compressor restarts at once" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_hostile_names_stay_text(tmp_path):
     name = '=HYPERLINK("x")<script>$\\frac$'
     log = pd.read_csv(fridge_log(tmp_path / "a.csv"))
@@ -188,6 +192,7 @@ def test_bad_flags_are_refused_before_anything_is_written(cli, tmp_path, flag, m
     assert not (tmp_path / "logs").exists()
 
 
+@pytest.mark.slow
 def test_the_gb_event_sheds_tracebase_fridges(cli, shared, undrawn):
     event = shared / "data/frequency/gb_neso_2019-08-09_event.csv"
     logs = shared / "data/fridges/tracebase_*"
@@ -201,6 +206,7 @@ def test_the_gb_event_sheds_tracebase_fridges(cli, shared, undrawn):
         assert f"<td>{at}</td><td>{shed['fridge']}</td>" in html
 
 
+@pytest.mark.slow
 def test_the_toledo_meters_false_ramp_sheds_nothing(cli, shared, undrawn):
     blackout = shared / "data/frequency/iberia_toledo_2025-04-28_blackout.csv"
     fleet = shared / "data/fridges/tracebase_fridge_[BD][13][C23]*"

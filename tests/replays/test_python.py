@@ -96,6 +96,7 @@ def test_a_result_or_an_opened_record_stands_for_its_folder(tmp_path, own_trial)
         coldloop.replay(trial, frequency=pd.Series([50.0, 50.1]))
 
 
+@pytest.mark.slow
 def test_frames_replay_as_their_files_do(tmp_path):
     fridge = fridge_log(tmp_path / "<b>power_w.csv", hours=3)
     grid = dip_log(tmp_path / "grid.csv", MIDNIGHT + timedelta(hours=2, minutes=5))

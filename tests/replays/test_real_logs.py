@@ -41,6 +41,7 @@ def rests(replays):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "starts"), list(COLD_ROOMS.items()))
 def test_a_cold_room_is_predicted_better_than_by_the_last_off_period(replays, name, starts):
     """`starts` is counted in the log itself, so a rest that goes unseen counts as not scored."""

@@ -66,6 +66,7 @@ def run(tmp_path_factory):
     return record(tmp_path_factory.mktemp("runs"))
 
 
+@pytest.mark.slow
 def test_a_run_replays_to_its_own_decisions(cli, run):
     assert_replays_to_the_letter(run)
     result = cli("replay", run.path.parent, "--json").json
@@ -76,6 +77,7 @@ def test_a_run_replays_to_its_own_decisions(cli, run):
     assert result["prediction_error_pct"]["median"] < 15
 
 
+@pytest.mark.slow
 def test_another_policy_replays_over_lossy_links(tmp_path):
     assert_replays_to_the_letter(
         record(tmp_path, {"policy.name": "adaptive", "lab.links.loss": 0.2})
@@ -93,12 +95,14 @@ def test_the_operators_exclusions_replay(tmp_path):
     assert_replays_to_the_letter(run)
 
 
+@pytest.mark.slow
 def test_a_run_on_the_wall_clock_over_real_drivers_replays(tmp_path, program):
     program("mosquitto")
     fast = {"speed": 120, "lab.island.generator_w": 11_700, "script.control_for_s": 100}
     assert_replays_to_the_letter(record(tmp_path, PATIENT, fast, name="syslab-mqtt"))
 
 
+@pytest.mark.slow
 def test_a_killed_run_replays_as_far_as_it_got(tmp_path):
     endless = QUICK | PATIENT | {"script.until_restored": False, "script.control_for_s": 90_000}
     command = [sys.executable, "-m", "coldloop", "run", "syslab", *flags(endless)]
@@ -173,6 +177,7 @@ def test_a_record_that_does_not_replay_fails(cli, tmp_path, run):
     assert "'=<b>x" in next(tmp_path.glob("logs/*/differences.csv")).read_text()
 
 
+@pytest.mark.slow
 def test_the_record_is_not_held_in_memory(run):
     cycles = replay_cycles(run, recorded_controls(run))
     tracemalloc.start()

@@ -45,6 +45,7 @@ def test_the_bundled_sweeps_are_valid():
         assert len({case.key for case in cases}) == len(cases) > 1
 
 
+@pytest.mark.slow
 def test_a_key_follows_the_base_and_the_log_but_not_their_comments(write, write_log, tmp_path):
     base, text = tmp_path / "base.toml", find_config("tindemans").read_text()
     path = write('signal.kind = ["frequency"]\nsignal.path = ["grid.csv"]', base="base.toml")

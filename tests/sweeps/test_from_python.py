@@ -57,6 +57,7 @@ def test_a_sweep_and_its_base_may_be_dicts(config, overrides):
     assert [(case.config.devices, case.config.hours) for case in cases] == [(10, 0.1), (20, 0.1)]
 
 
+@pytest.mark.slow
 def test_a_kept_case_is_used_only_while_its_class_is_unchanged(
     small_trial, tmp_path, in_the_shared_process
 ):

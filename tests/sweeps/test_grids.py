@@ -21,6 +21,7 @@ class FromAFile(Grid):
             return [(self.start_w[0] - load_w[0]) / json.load(file)]
 
 
+@pytest.mark.slow
 def test_a_users_grid_reaches_the_workers_and_its_file_decides_what_is_kept(
     tmp_path, in_the_shared_process
 ):

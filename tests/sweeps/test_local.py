@@ -79,6 +79,7 @@ def test_a_series_of_trials_is_the_same_in_processes(small_trial, tmp_path):
         assert theirs.frame("readings").equals(ours.frame("readings"))
 
 
+@pytest.mark.slow
 def test_a_failed_case_loses_no_other_and_is_tried_again(write, cli, monkeypatch, on_a_thread):
     def unlucky(study, controllers, **how):
         if study.seed == 2:
@@ -122,6 +123,7 @@ def test_a_policy_with_unset_values_can_be_swept(small_trial, tmp_path, on_a_thr
     assert list(table["status"]) == ["done"]
 
 
+@pytest.mark.slow
 def test_a_trial_that_never_restores_is_told_from_one_with_nothing_to_restore(
     cli, small_trial, on_a_thread
 ):

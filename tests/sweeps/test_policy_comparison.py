@@ -63,6 +63,7 @@ def test_shed_all_leaves_an_undisturbed_island_alone(tmp_path):
     assert figures_table(comparison)[1][0][:3] == ["shed-all", "nothing to restore", "-"]
 
 
+@pytest.mark.slow
 def test_shed_all_gives_the_fridges_back_at_nominal_frequency(tmp_path):
     lasting = {"script.until_restored": False, "script.control_for_s": 300}
     (result,) = coldloop.run("syslab", SMALL | lasting, policy="shed-all", out=tmp_path)

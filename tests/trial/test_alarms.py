@@ -175,6 +175,7 @@ def test_an_alarm_reaches_the_status_line_the_page_and_the_metrics_until_it_clea
     assert (view(after)["alarms"], samples(after)["coldloop_alarms"]) == ([], [({}, 0)])
 
 
+@pytest.mark.slow
 def test_an_alarm_reaches_the_terminal_the_report_and_the_exit_status(cli, tmp_path):
     (tmp_path / "mine.toml").write_text(
         "lab.fleet.count = 3\n"

@@ -36,12 +36,14 @@ def power_w_while_disturbed(policy, folder, lead_in_s):
     return run.frame("gauges").query(f"name == 'fridges_w' and {during}")["value"].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["tindemans", "vrettos"])
 def test_the_law_keeps_the_band_and_answers_a_low_frequency(policy, tmp_path):
     thermostat_only_w = power_w_while_disturbed(policy, tmp_path, lead_in_s=10**6)
     assert power_w_while_disturbed(policy, tmp_path, LEAD_IN_S) < 0.85 * thermostat_only_w
 
 
+@pytest.mark.slow
 def test_the_guard_holds_the_floor_against_a_band_that_is_below_it(tmp_path):
     too_cold = {"policy.tindemans.band_c": [1.0, 5.0], "guard.floor_c": 3}
     result = run_trial(config("decentralised", SMALL, too_cold), tmp_path)
@@ -53,6 +55,7 @@ def test_the_guard_holds_the_floor_against_a_band_that_is_below_it(tmp_path):
     assert result.violations == []
 
 
+@pytest.mark.slow
 def test_the_guard_holds_the_floor_against_a_policy_that_restores_whenever_it_may(tmp_path):
     class RestoreAll(Policy):
         def decide(self, snapshot):

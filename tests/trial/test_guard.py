@@ -68,6 +68,7 @@ def powerless_at(result, time_s):
 rates = st.sampled_from([0, 0.002, 0.05, 1])
 
 
+@pytest.mark.slow
 @settings(max_examples=16)
 @given(st.integers(0, 10**6), rates.filter(bool), rates, st.booleans(), st.sampled_from([0, 0.3]))
 def test_no_policy_breaks_a_rule(seed, shed_rate, restore_rate, thermometers, loss):
@@ -120,6 +121,7 @@ def test_a_fault_ends_all_shedding(tmp_path, kind, devices, within_s):
     assert result.violations == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("thermometers", [True, False])
 @pytest.mark.parametrize("at_s", [1, 300])
 def test_readings_that_freeze_at_a_plausible_value_prolong_no_shed(tmp_path, thermometers, at_s):
@@ -178,6 +180,7 @@ def test_a_trial_says_what_it_waits_for_and_a_simulated_one_gives_up(tmp_path):
     assert "a whole cycle of each fridge: 0 of 6 known, 6 needed" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_few_trials_of_the_fault_campaign(seed):
     result, _ = trial(seed)

@@ -47,6 +47,7 @@ def sheds_and_warnings(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     [
@@ -78,6 +79,7 @@ def test_it_is_shed_and_comes_to_no_harm(sheds_and_warnings, kind):
     assert not any(shed.excess_c for shed in sheds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "cause"),
     [
@@ -129,6 +131,7 @@ def test_a_limit_for_fridges_does_not_thaw_a_freezer(sheds_and_warnings):
     assert "guard.limit_c is far above its thermostat" in warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heater_w", [90, 150, 220])
 def test_a_defrost_at_power_up_surprises_only_once(sheds_and_warnings, heater_w):
     defrost = {"at_power_up": True, "for_s": 900, "heater_w": heater_w, "heat_share": 15 / heater_w}
@@ -161,6 +164,7 @@ def test_the_unseen_freezer_of_a_fridge_freezer_stays_frozen(sheds_and_warnings)
     assert not any(shed.excess_c for shed in sheds)
 
 
+@pytest.mark.slow
 def test_a_first_shed_is_brief_and_late_in_an_on_period(sheds_and_warnings):
     kind = {"air_j_per_k": 9000, "limit_c": 10}
     (first, *later), _ = sheds_and_warnings(kind, BRIEF)
@@ -169,6 +173,7 @@ def test_a_first_shed_is_brief_and_late_in_an_on_period(sheds_and_warnings):
     assert first.start_s > unchecked.start_s
 
 
+@pytest.mark.slow
 def test_a_brief_first_shed_leaves_room_for_a_defrost_at_power_up(sheds_and_warnings):
     kind = {"defrost": {"at_power_up": True, "for_s": 900, "heater_w": 150, "heat_share": 0.1}}
     (brief, *_), _ = sheds_and_warnings(kind, BRIEF)

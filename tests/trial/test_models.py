@@ -51,6 +51,7 @@ def test_a_model_is_switched_without_arming_and_the_result_says_what_it_is():
     assert (result.violations, result.unreleased, result.warnings) == ([], [], [])
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_a_models_trial_and_arming_leaves_no_state():
     first, second = run(trials=2, arm=True)
     (again,) = run()
@@ -153,6 +154,7 @@ def test_an_emulator_is_built_once(monkeypatch):
     assert len(built) == 1
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_a_drivers_file_also_for_several_trials(cli, monkeypatch):
     monkeypatch.setattr("coldloop.trial.series.cores", lambda: 2)
     Path("site.toml").write_text(tomli_w.dumps(SITE))

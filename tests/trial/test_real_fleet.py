@@ -44,6 +44,7 @@ def test_of_a_kind_the_controller_is_told_only_what_it_declares():
     assert "secret-1.thermometer" not in {device.name for device in site.devices}
 
 
+@pytest.mark.slow
 def test_a_trial_of_a_kind_is_fixed_by_its_seed_and_can_be_simulated_again(tmp_path):
     overrides = {
         "lab.fleet.kind": [{"count": 3, "restart_delay_s": 0, "limit_c": 9}],

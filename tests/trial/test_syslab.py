@@ -16,11 +16,12 @@ from coldloop.trial.run import run_trial
 from tests.trial.support import SHORT, SMALL, config, flags
 
 
-@pytest.fixture(scope="module")
-def result(tmp_path_factory):
-    return run_trial(config("syslab", SMALL), tmp_path_factory.mktemp("runs"))
+@pytest.fixture
+def result(small_trial):
+    return small_trial
 
 
+@pytest.mark.slow
 def test_the_papers_figures_come_out(cli):
     trials = cli("run", "syslab", "--trials", 8, "--json").json["trials"]
     steps = [step for trial in trials for step in trial["steps"]]
@@ -46,6 +47,7 @@ def test_the_same_seed_gives_the_same_record(result, tmp_path):
     assert not readings[0].equals(readings[2])
 
 
+@pytest.mark.slow
 def test_the_predicted_off_time_is_within_5_percent():
     errors = off_time_errors_pct(seed=1, hours=5)
     assert len(errors) > 100
@@ -91,6 +93,7 @@ def test_export_gives_the_records_tables(cli, result, kind, read):
     )
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_exports_and_reports(cli, result, tmp_path):
     with sqlite3.connect(tmp_path / "run.sqlite") as copy:
         sqlite3.connect(result.run_dir / "run.sqlite").backup(copy)
@@ -125,6 +128,7 @@ def test_a_damaged_or_absent_record_is_named(cli, tmp_path):
     assert "cannot be read as a run record" in cli("export", tmp_path, status=2).stderr
 
 
+@pytest.mark.slow
 def test_shedding_brings_a_60_hz_island_back_from_its_droop(cli):
     short = {"lab.fleet.capacity_wh_per_k": [1.5, 2.0], "script.control_for_s": 300}
     (trial,) = cli("run", "island-60hz", "--json", *flags(short)).json["trials"]
@@ -133,6 +137,7 @@ def test_shedding_brings_a_60_hz_island_back_from_its_droop(cli):
     assert trial["steps"]
 
 
+@pytest.mark.slow
 def test_recordings_restore_the_frequency_and_the_freezer_that_never_stops_is_left_alone(
     cli, shared
 ):
@@ -147,6 +152,7 @@ def test_recordings_restore_the_frequency_and_the_freezer_that_never_stops_is_le
         assert not freezers & set(run.frame("decisions")["fridge"])
 
 
+@pytest.mark.slow
 def test_json_is_alone_on_standard_output(cli):
     outcome = cli("run", "syslab", "--json", *flags(SMALL))
     assert json.loads(outcome.stdout)["trials"][0]["run_dir"].startswith("logs")

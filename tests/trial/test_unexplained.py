@@ -1,5 +1,7 @@
 """A trial says which fridges the model does not explain, from the observation to the report."""
 
+import pytest
+
 from coldloop.bench.operator import Operator
 from coldloop.cli.live import status_line
 from coldloop.reports.trial.report import write_trial_report
@@ -10,6 +12,7 @@ from tests.trial.support import SMALL, config
 WHY = "it <b>never</b> stops; check it"
 
 
+@pytest.mark.slow
 def test_the_wait_the_status_line_the_summary_and_the_report_say_it(tmp_path, monkeypatch):
     monkeypatch.setattr("coldloop.control.observer.why_unexplained", lambda *_: WHY)
     brief, cycles = {"script.control_for_s": 10, "script.settle_s": 0}, []

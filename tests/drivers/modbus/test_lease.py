@@ -157,6 +157,7 @@ async def test_the_frames_are_those_of_the_manual(relay, contact, off, on):
     assert requests == [f"05{off}", "0100000008", f"05{off}", "0100000008", f"05{on}", "0100000008"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["modbus", "modbus-rtu-tcp"])
 @pytest.mark.parametrize("contact", ["nc", "no"])
 @pytest.mark.parametrize("command", ["OFF", "renewal", "ON"])
@@ -179,6 +180,7 @@ async def test_one_lease_after_any_interruption_the_fridge_has_power_for_good(
             assert fridge.has_power and len(fridge.cuts_s) <= 1, case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["modbus", "modbus-rtu-tcp"])
 @pytest.mark.parametrize("contact", ["nc", "no"])
 @pytest.mark.parametrize("command", ["OFF", "renewal", "ON"])

@@ -107,6 +107,7 @@ async def test_only_the_grids_meter_gets_every_other_turn(bench):
     assert shares == pytest.approx([0.5, 0.1, 0.1, 0.1, 0.1, 0.1], abs=0.02)
 
 
+@pytest.mark.slow
 @in_virtual_time
 async def test_a_dead_board_is_asked_once_in_10_s_for_all_its_relays_and_comes_back(bench):
     async with bench(GATEWAY, speed=1, period_s=1, meter="deif-mic2", **BOARD) as rig:

@@ -66,6 +66,7 @@ POINTS = {
 """At how many frames each command is interrupted."""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "profile",
     [pytest.param(one, marks=pytest.mark.slow) if "tuya" in one else one for one in POINTS],

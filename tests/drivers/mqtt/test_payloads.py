@@ -52,6 +52,7 @@ def driver_for(*devices):
     return MqttDriver(entries, StillClock(), readings.append, Path()), readings
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(payloads, st.booleans()), max_size=4))
 def test_any_payload_on_any_topic_gives_numbers_or_gaps(messages):
     driver, readings = driver_for(*((p, f"topic=lab/{p}") for p in bundled_profiles(PROFILES)))

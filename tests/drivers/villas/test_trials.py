@@ -14,6 +14,7 @@ def wire(profile, *devices):
     return {f"lab.wire.{name}": {"scheme": "villas", "profile": profile} for name in devices}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "integer_powers"),
     [("villas-json", False), ("villas-opal", False), ("villas-gtnet", True)],

@@ -262,6 +262,7 @@ async def test_the_sequence_number_of_a_frame_in_flight_is_not_used_again(lab_fo
     await assert_none_is_lost(lab, [case])
 
 
+@pytest.mark.slow
 async def test_a_kill_loses_a_fridge_only_in_the_documented_windows(lab_for):
     """To a plug, a kill and a radio that dies are the same: a frame arrives, and then no more."""
     cases = every_case("nothing")
