@@ -56,3 +56,28 @@ def test_a_law_is_told_that_a_fridge_runs_by_its_own_threshold():
             time_s, Phase.CONTROL if time_s > 300 else Phase.OBSERVE, Readings.of(readings, sources)
         )
     assert policy.running == [True, False]
+
+
+def test_a_relay_that_is_read_closed_before_its_off_arrives_does_not_end_the_shed():
+    spec = FridgeSpec("fridge", "plug", "plug", "thermometer", limit_c=7.0)
+    setup = Setup(50, [spec], {"fridge": Learnt(3600, 1100, [3.0], [6.0])})
+    controller, sources = (
+        TrialController(setup, GuardSettings(), Greedy(None, 0), ROBUST),
+        Sources(),
+    )
+    shed_s, actions = np.inf, []
+    for time_s in range(0, 400, 2):
+        readings = [Reading(time_s, "meter", Quantity.FREQUENCY, 49.5 + np.sin(time_s) / 100)]
+        power_w = 90.0 * (100 <= time_s <= shed_s + 10)
+        readings.append(Reading(time_s, "plug", Quantity.POWER, power_w))
+        if time_s == shed_s + 2:
+            readings.append(Reading(time_s, "plug", Quantity.RELAY, 1.0))
+        if time_s == shed_s + 10:
+            readings.append(Reading(time_s, "plug", Quantity.RELAY, 0.0, "confirmed"))
+        readings.append(Reading(time_s, "thermometer", Quantity.TEMPERATURE, 4 + time_s % 4 / 100))
+        cycle = controller.step(time_s, Phase.CONTROL, Readings.of(readings, sources))
+        actions += [ruling.action for ruling in cycle.rulings if ruling.verdict != "refused"]
+        shed_s = min(shed_s, time_s) if actions else shed_s
+        if time_s > shed_s + 30:
+            break
+    assert actions == ["shed"]

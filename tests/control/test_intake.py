@@ -35,7 +35,7 @@ def unruly(spec, rng):
             level_w = rng.choice([1, 90, 15, 120, 220, 9000])
         is_switched = rng.random() < 0.002
         for on in (0.0, 1.0) if is_switched else ():
-            readings.append(Reading(time_s, spec.plug, Quantity.RELAY, on))
+            readings.append(Reading(time_s, spec.plug, Quantity.RELAY, on, "confirmed"))
         power_w = None if rng.random() < 0.01 else level_w + rng.gauss(0, 1)
         readings.append(Reading(time_s, spec.plug, Quantity.POWER, power_w))
         if is_switched or step % 7 == 0:

@@ -16,7 +16,7 @@ from coldloop.control.estimate.model import InColumns
 from coldloop.control.estimate.rows import Slot, Tables
 from coldloop.control.estimate.thermometer import Thermometer
 from coldloop.control.estimate.tracker import MakeModel, Tracker, sources_of
-from coldloop.control.site import FridgeSpec
+from coldloop.control.site import CONFIRMED, FridgeSpec
 from coldloop.devices import Quantity
 from coldloop.devices.columns import BySource, Readings, Sources
 
@@ -169,8 +169,10 @@ class Intake:
             tracker, facts = self.trackers[fridge], self._facts[fridge]
             while place < total and fridges[place] == fridge:
                 if not math.isnan(values[place]):  # a gap refreshes nothing, so values grow stale
-                    quantity = readings.sources.pairs[readings.source.item(order[place])][1]
-                    self._take_one(fridge, times_s[place], quantity, values[place])
+                    came_at = order[place]
+                    quantity = readings.sources.pairs[readings.source.item(came_at)][1]
+                    note = readings.notes.get(came_at, "")
+                    self._take_one(fridge, times_s[place], quantity, values[place], note)
                 place += 1
                 if tracker.cycles.is_settled:
                     break
@@ -181,14 +183,16 @@ class Intake:
             self.eventful[fridge] = True
         return np.array(going_on, np.int64)
 
-    def _take_one(self, fridge: int, time_s: float, quantity: Quantity, value: float) -> None:
+    def _take_one(
+        self, fridge: int, time_s: float, quantity: Quantity, value: float, note: str
+    ) -> None:
         tracker = self.trackers[fridge]
         if quantity is Quantity.POWER:
             if tracker.add_power(time_s, value):
                 self.turned.add(fridge)
                 self._changed.add(fridge)
         elif quantity is Quantity.RELAY:
-            tracker.add_relay(time_s, bool(value))
+            tracker.add_relay(time_s, bool(value), confirms_on=note == CONFIRMED)
         elif quantity is Quantity.TEMPERATURE:
             tracker.add_temperature(time_s, value)
             self._changed.add(fridge)

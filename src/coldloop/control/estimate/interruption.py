@@ -58,6 +58,11 @@ class Interruption:
         self._restart_was_seen = False
 
     @property
+    def awaits_opening(self) -> bool:
+        """Whether an OFF has gone out, and the relay has not been seen open since."""
+        return self.relay_may_be_open and math.isinf(self.open_since_s)
+
+    @property
     def awaits_cooling(self) -> bool:
         """Whether to see it cool would be the first proof that it comes back after a shed."""
         learnt = self._history.learnt

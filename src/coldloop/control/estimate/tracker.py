@@ -110,7 +110,10 @@ class Tracker:
         self._distrust_period()
         self._settle()
 
-    def add_relay(self, time_s: float, on: bool) -> None:
+    def add_relay(self, time_s: float, on: bool, confirms_on: bool = True) -> None:
+        """Take a relay's state. One that is closed and `confirms_on` answers a command."""
+        if on and not confirms_on and self._interruption.awaits_opening:
+            return  # it was read before the OFF arrived
         if not on:
             self.expect_relay_open(time_s)
         elif self._interruption.relay_may_be_open:
