@@ -36,7 +36,7 @@ class _Unattended:
         self._lab.switch(name, on)
 
     def measure(self, name: str, quantity: Quantity) -> float | None:
-        read_s = [getattr(one, "set_point_read_s", -math.inf) for one in self._emulators]
+        read_s = [one.set_point_read_s for one in self._emulators]
         if self._lab.now() > max(self._commanded_s, *read_s) + _ABANDONED_S:
             self._lab.island.close_breaker()
         return self._lab.measure(name, quantity)

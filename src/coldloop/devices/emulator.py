@@ -1,5 +1,6 @@
 """What an emulator owes the simulated lab that it serves."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractAsyncContextManager
@@ -63,6 +64,11 @@ class Emulator(ABC):
         self.clock = clock
         self.folder = folder
         """An existing folder for links to ptys and other scratch files."""
+
+    @property
+    def set_point_read_s(self) -> float:
+        """When a client last read a load's set-point back, which shows that it is still there."""
+        return -math.inf
 
     @abstractmethod
     def serve(self) -> AbstractAsyncContextManager[dict[str, Address]]:

@@ -13,6 +13,8 @@ FEWEST_FRIDGES = 1000
 """As rows, the observation of this many takes over 100 MB, and a third of the trial's time."""
 _MOST_IN_A_BLOCK = 100_000
 _FLOAT, _NUMBER = "<f8", "<i4"
+PACKED_BYTES = 20
+"""The room for one reading: two floats and a number."""
 
 
 def write_packed(file: sqlite3.Connection, readings: Readings) -> None:

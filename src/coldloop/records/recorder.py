@@ -14,7 +14,7 @@ from typing import Any
 
 from coldloop.devices.columns import BySource, Readings
 from coldloop.errors import ColdloopError
-from coldloop.records.packed import write_packed
+from coldloop.records.packed import PACKED_BYTES, write_packed
 from coldloop.records.schema import (
     APPLICATION_ID,
     PACKED_FORMAT,
@@ -27,6 +27,8 @@ from coldloop.records.schema import (
 MOST_WAITING_ROWS = 1_000_000
 """A disk that falls this far behind counts as failed."""
 
+_ROW_BYTES = 50
+"""A row of `syslab` takes 33 bytes on average. Longer names and notes make that more."""
 _MOST_VALUES = 999
 """Every version of SQLite takes this many values in one statement."""
 _READINGS_AT_ONCE = 4980
@@ -53,8 +55,8 @@ class Recorder:
         self.path = run_dir / RECORD_FILE
         self.failure: str | None = None
         self.waiting = 0
-        self.rows = 0
-        """How many have been added in all."""
+        self.bytes = 0
+        """About how much room all the rows that were added take."""
         self.free_bytes = math.inf
         """The room on the disk after the last write."""
         self.writing_since_s = math.inf
@@ -85,15 +87,15 @@ class Recorder:
 
     def add_packed(self, readings: Readings) -> None:
         """Add readings that come before all those of `add_readings`."""
-        self._keep("packed", readings, len(readings))
+        self._keep("packed", readings, len(readings), PACKED_BYTES)
 
-    def _keep(self, table: str, part: object, rows: int) -> None:
+    def _keep(self, table: str, part: object, rows: int, row_bytes: int = _ROW_BYTES) -> None:
         if self.waiting >= MOST_WAITING_ROWS:
             self.failure = self.failure or f"{self.path} is written too slowly"
         elif not self.failure:
             self._batch[table].append(part)
             self.waiting += rows
-            self.rows += rows
+            self.bytes += rows * row_bytes
 
     def set_meta(self, key: str, value: object) -> None:
         """Keep `value` as JSON under `key`, in place of any earlier value."""

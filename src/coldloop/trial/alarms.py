@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from coldloop.control.safety.alarms import DISK, Alarm, AlarmKind
 from coldloop.records.recorder import Recorder
 
-_BYTES_A_ROW = 50
-"""A row of `syslab` takes 33 bytes on average. Longer names and notes make that more."""
 _COUNT_FOR_S = 30.0
 """The lab time over which rows are counted before a forecast is made."""
 _ALARM_AHEAD_S = 3600.0
@@ -38,7 +36,7 @@ class DiskWatch:
 
     def __init__(self, recorder: Recorder, began_s: float, event: Event) -> None:
         self._recorder, self._event = recorder, event
-        self._began_s, self._first_rows = began_s, recorder.rows
+        self._began_s, self._first_bytes = began_s, recorder.bytes
         self._has_warned = False
 
     def alarms(self, time_s: float, end_s: float) -> list[Alarm]:
@@ -51,7 +49,7 @@ class DiskWatch:
             return [_alarm(cause, "Stop the trial, and give --out a folder on another disk")]
         if time_s < self._began_s + _COUNT_FOR_S:
             return []
-        bytes_per_s = _BYTES_A_ROW * (recorder.rows - self._first_rows) / (time_s - self._began_s)
+        bytes_per_s = (recorder.bytes - self._first_bytes) / (time_s - self._began_s)
         if recorder.free_bytes >= bytes_per_s * (end_s - time_s):
             return []
         if not self._has_warned:
