@@ -1,9 +1,11 @@
 """Write config.md from the settings' models: python docs/generate_config.py"""
 
+import ast
 import inspect
 import json
 import re
 from enum import Enum
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
@@ -84,9 +86,18 @@ def allowed(field):
     return f"From {least[0]:,} to {most[0]:,}." if least else f"At most {most[0]:,}."
 
 
-def row(key, field):
+def docstring(owner, key):
+    """The string below a field. pydantic could find it, but that would slow every command."""
+    (definition,) = ast.parse(inspect.getsource(owner)).body
+    for line, below in pairwise(definition.body):
+        if isinstance(line, ast.AnnAssign) and line.target.id == key:
+            return below.value.value if isinstance(below, ast.Expr) else ""
+    return ""
+
+
+def row(key, field, about):
     default = "required" if field.is_required() else ""
-    meaning = [one_line(field.description), allowed(field)]
+    meaning = [one_line(about), allowed(field)]
     if table := subclass_in(field, Settings):
         meaning.append(f"{link(SHARED[table])}.")
     elif not default and (value := field.get_default(call_default_factory=True)) is not None:
@@ -105,12 +116,12 @@ class Reference:
         rows, inner, elsewhere = [], [], {}
         for key, field in model.model_fields.items():
             owner = next(one for one in model.__mro__ if key in inspect.get_annotations(one))
-            table = subclass_in(field, Settings)
+            table, meaning = subclass_in(field, Settings), docstring(owner, key)
             if table and table not in SHARED:
                 name = f"{path}.{key}".lstrip(".")
-                inner += [(name, form, field) for form in subclasses_in(field, Settings)]
+                inner += [(name, form, field, meaning) for form in subclasses_in(field, Settings)]
             elif (home := self.homes.setdefault((owner, key), heading)) == heading:
-                rows.append(row(key, field))
+                rows.append(row(key, field, meaning))
             elif owner is not Config:
                 elsewhere.setdefault(home, []).append(f"`{key}`")
         texts = [one_line(model.__doc__), one_line(about)]
@@ -118,12 +129,12 @@ class Reference:
         self.lines += [f"{'#' * level} {heading}", ""]
         self.lines += [text, ""] if (text := " ".join(filter(None, texts))) else []
         self.lines += ["| Key | Default | Meaning |", "|---|---|---|", *rows, ""] if rows else []
-        for name, table, field in inner:
+        for name, table, field, meaning in inner:
             brackets = f"[[{name}]]" if get_origin(field.annotation) is tuple else f"[{name}]"
             if table is StudyGrid:  # the second form of a study's [grid]
                 self.section(3, f"`{brackets}` with a name", table, name)
             else:
-                self.section(3, f"`{brackets}`", table, name, field.description)
+                self.section(3, f"`{brackets}`", table, name, meaning)
 
     def plugins(self, group, key):
         for name in sorted(plugins.installed(group)):

@@ -7,6 +7,7 @@ in afterwards, but always before a fridge is switched or moved on.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from coldloop.plant.population import stream
 
 _FEWEST_PLANNED = 4096
 _PLANNED_FOR_EACH_SENSOR = 4
+_MOST_SENT_AT_ONCE = 16_384
+"""So many reports stay in the processor's cache while they are worked out."""
 
 
 def first_report_s(device: Device, seed: int, now_s: float) -> float:
@@ -46,10 +49,11 @@ class Messages:
         self, devices: Sequence[Device], lab: Lab, faults: DeviceFaults, now_s: float
     ) -> None:
         self._lab, self._faults = lab, faults
-        pairs = [(device, quantity) for device in devices for quantity in lab.sensors[device.name]]
+        first_s = {device.name: first_report_s(device, lab.seed, now_s) for device in devices}
+        # Sensors that share a period then report in the order of their numbers, round and round.
+        in_turn = sorted(devices, key=lambda device: (device.period_s, first_s[device.name]))
+        pairs = [(device, quantity) for device in in_turn for quantity in lab.sensors[device.name]]
         self._sensors = sensors = [lab.sensors[device.name][what] for device, what in pairs]
-        self._names = [device.name for device, _ in pairs]
-        self._quantities = [quantity for _, quantity in pairs]
         numbers = [lab.sources.number(device.name, quantity) for device, quantity in pairs]
         self._source = np.array(numbers, dtype=np.int64)
         self._index = {(device.name, what): index for index, (device, what) in enumerate(pairs)}
@@ -59,13 +63,17 @@ class Messages:
         self._offsets = np.array([sensor.offset for sensor in sensors])
         self._noises = np.array([sensor.noise for sensor in sensors])
         self._periods_s = np.array([device.period_s for device, _ in pairs])
-        self._first_s = np.array([first_report_s(device, lab.seed, now_s) for device, _ in pairs])
-        self._planned = np.zeros(len(pairs), dtype=np.int64)
-        """How many reports of each sensor have been planned."""
-        self._has_ties = len(pairs) > len(devices)
+        self._first_s = np.array([first_s[device.name] for device, _ in pairs])
+        self._reports_per_s = float(np.sum(1 / self._periods_s))
+        _, firsts = np.unique(self._periods_s, return_index=True)
+        self._planned = {group: 0 for group in pairwise([*firsts.tolist(), len(pairs)])}
+        """For each range of sensors that share a period, how many reports have been planned."""
         self._arrives_s = np.full(len(pairs), -math.inf)
         self._one_by_one = np.array(
-            [s.change > 0 or faults.ever(n) for s, n in zip(sensors, self._names, strict=True)],
+            [
+                sensor.change > 0 or faults.ever(device.name)
+                for sensor, (device, _) in zip(sensors, pairs, strict=True)
+            ],
             dtype=bool,
         )
         self._last_sent: dict[int, tuple[float, float]] = {}
@@ -103,7 +111,8 @@ class Messages:
             if self._plan is None or self._done == len(self._plan.sensors):
                 self._plan, self._done = self._next_plan(), 0
             times_s = self._plan.measured_s
-            due = slice(self._done, int(times_s.searchsorted(until_s, "right")))
+            end = int(times_s.searchsorted(until_s, "right"))
+            due = slice(self._done, min(end, self._done + _MOST_SENT_AT_ONCE))
             self._send(self._plan, due)
             self._done = due.stop
             is_used_up = self._done == len(times_s)
@@ -112,16 +121,17 @@ class Messages:
     def _next_plan(self) -> _Plan:
         dice, links = self._lab.dice, self._lab.settings.links
         wanted = max(_FEWEST_PLANNED, _PLANNED_FOR_EACH_SENSOR * len(self._sensors))
-        self._planned_until_s += wanted / float(np.sum(1 / self._periods_s))
+        self._planned_until_s += wanted / self._reports_per_s
         totals = np.ceil((self._planned_until_s - self._first_s) / self._periods_s).astype(np.int64)
-        counts = totals - self._planned
-        sensors = np.repeat(np.arange(len(counts)), counts)
-        # Each sensor's reports are numbered on from its last plan, and end just below its total.
-        numbers = np.arange(len(sensors)) + (totals - counts.cumsum())[sensors]
-        times_s = self._first_s[sensors] + numbers * self._periods_s[sensors]
-        self._planned = totals
-        # A stable sort is slower, and needed only where a device measures two things at once.
-        order = times_s.argsort(kind="stable" if self._has_ties else "quicksort")
+        all_rounds, all_sensors = [], []
+        for (first, end), planned in self._planned.items():
+            total = self._planned[first, end] = int(totals[first:end].sum())
+            rounds, places = np.divmod(np.arange(planned, total), end - first)
+            all_rounds.append(rounds)
+            all_sensors.append(first + places)
+        sensors = np.concatenate(all_sensors)
+        times_s = self._first_s[sensors] + np.concatenate(all_rounds) * self._periods_s[sensors]
+        order = times_s.argsort(kind="stable")  # which only has to merge the ranges
         sensors, times_s, size = sensors[order], times_s[order], len(order)
         return _Plan(
             sensors=sensors,
@@ -156,7 +166,8 @@ class Messages:
         """What a sensor sends that has a fault or reports only changes. NaN is nothing."""
         if math.isnan(value):
             return value
-        sent = self._faults.spoil(self._names[index], self._quantities[index], time_s, value)
+        name, quantity = self._lab.sources.pairs[self._source.item(index)]
+        sent = self._faults.spoil(name, quantity, time_s, value)
         if sent is None:
             return math.nan
         sensor = self._sensors[index]

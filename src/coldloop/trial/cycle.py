@@ -248,6 +248,8 @@ class ControlLoop:
 
     def _exclude_uncut_fridges(self) -> None:
         """Exclude each listed fridge that drew power while off: its relay or meter is wrong."""
+        if not self._listed:
+            return
         for fridge in self.controller.guard.leases:
             spec = self._site.fridges[fridge]
             if spec.plug not in self._listed or spec.name in self.operator.excluded:

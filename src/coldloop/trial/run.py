@@ -59,7 +59,8 @@ def run_trial(
     operator = operator or Operator()
     logs = logs or load_logs(config.logs)
     config, warnings = fit_script(config, logs)
-    site = build_site(config, logs, arm)
+    with rare_collections():
+        site = build_site(config, logs, arm)
 
     def build_and_run() -> Path:
         with tempfile.TemporaryDirectory() as folder, new_runner(site.speed is None) as runner:
@@ -69,9 +70,10 @@ def run_trial(
                 trial.warn(warnings)
                 return trial.run(parts, runner, scratch=Path(folder))
 
-    with operator.taking_signals():
-        run_dir = outside_running_loop(build_and_run, stop=operator.stop)
-    return measure(RecordedTrial(run_dir))
+    with rare_collections() if site.speed is None else contextlib.nullcontext():
+        with operator.taking_signals():
+            run_dir = outside_running_loop(build_and_run, stop=operator.stop)
+        return measure(RecordedTrial(run_dir))
 
 
 def preflight(config: TrialConfig, logs: Logs) -> None:
@@ -247,9 +249,7 @@ class _Trial:
             loop.attach(devices, links, clock, virtual=is_virtual)
             links.publish = loop.publish
             await stack.enter_async_context(links.running(functools.partial(loop.event, "link")))
-            if is_virtual:
-                stack.enter_context(rare_collections())
-            else:
+            if not is_virtual:
                 gc.freeze()  # or a full collection among thousands of devices holds up a cycle
                 stack.callback(gc.unfreeze)
                 for chore in (keep_writing(self.recorder), self._keep_models(clock)):

@@ -149,13 +149,13 @@ class Intake:
         return batch, (fridges != before).nonzero()[0]
 
     def _tell_models(self, batch: _Sorted, places: np.ndarray) -> None:
-        fridges, _, times_s, values, _ = batch.for_python()
         if self._model_loop:
             columns = (batch.fridges, batch.times_s, batch.values, self._tables.column(places))
             doors = self._model_loop(*self._model_tables, *columns)
             for place in places[:doors].tolist():
-                self.trackers[fridges[place]].model.add_door(times_s[place])
+                self.trackers[batch.fridges[place]].model.add_door(float(batch.times_s[place]))
             return
+        fridges, _, times_s, values, _ = batch.for_python()
         for place in places.tolist():
             self.trackers[fridges[place]].model.add_temperature(times_s[place], values[place])
             self._changed.add(fridges[place])
