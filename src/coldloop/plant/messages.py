@@ -66,7 +66,7 @@ class Messages:
         self._first_s = np.array([first_s[device.name] for device, _ in pairs])
         self._reports_per_s = float(np.sum(1 / self._periods_s))
         _, firsts = np.unique(self._periods_s, return_index=True)
-        self._planned = {group: 0 for group in pairwise([*firsts.tolist(), len(pairs)])}
+        self._planned = dict.fromkeys(pairwise([*firsts.tolist(), len(pairs)]), 0)
         """For each range of sensors that share a period, how many reports have been planned."""
         self._arrives_s = np.full(len(pairs), -math.inf)
         self._one_by_one = np.array(
