@@ -4,7 +4,7 @@ import functools
 import json
 from collections import Counter
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -14,6 +14,7 @@ from coldloop.control.policy import Policy
 from coldloop.control.safety.limits import GuardSettings, Temperature
 from coldloop.devices import Address
 from coldloop.errors import suggest
+from coldloop.grids.event import GridEvent
 from coldloop.logs import LogSettings
 from coldloop.plant.kinds import MOST_FRIDGES
 from coldloop.plant.settings import LabSettings
@@ -28,6 +29,7 @@ from coldloop.settings import (
     UserPath,
 )
 from coldloop.site.addresses import device_of, exclusive_port
+from coldloop.site.events import MOST_EVENTS, ScriptEvent
 
 Period = Annotated[float, Field(ge=0.05, le=3600)]
 
@@ -74,17 +76,56 @@ class ScriptSettings(Settings):
     disturb_for_s: Positive = 60.0
     """How long the dump load stays on. It may still be on when control begins."""
     disturb_w: NonNegative = 1000.0
-    """The dump load's power, or 0 for a trial without one."""
+    """The dump load's power, or 0 for none. The three `disturb_` keys are short for one event.
+
+    If the script lists events and has none of these keys, this is 0.
+    """
     control_at_s: NonNegative = 600.0
     """When the policy takes over."""
     control_for_s: Positive = 1800.0
     """How long the policy may stay in charge. Left out, a frequency log is played to its end."""
     until_restored: bool = True
-    """Whether control ends as soon as the frequency is restored."""
+    """Whether control ends as soon as the frequency is restored, after the last listed event.
+
+    If the script lists events, the default is false.
+    """
     restored_within_hz: NonNegative = 0.0
     """How close to nominal counts as restored. An island with droop needs a margin."""
     settle_s: NonNegative = 180.0
     """How long the trial goes on after control, at the least."""
+    event: Annotated[tuple[ScriptEvent, ...], Field(max_length=MOST_EVENTS)] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_with_events(cls, table: Any) -> Any:
+        if not (isinstance(table, dict) and table.get("event")):
+            return table
+        defaults: dict[str, Any] = {"until_restored": False}
+        if not any(str(key).startswith("disturb_") for key in table):
+            defaults["disturb_w"] = 0.0
+        return defaults | table
+
+    @model_validator(mode="after")
+    def _events_in_time(self) -> Self:
+        end_s = self.control_at_s + self.control_for_s
+        for number, event in enumerate(self.event, 1):
+            if event.at_s >= end_s:
+                raise ValueError(
+                    f"event {number} comes at {event.at_s:g} s, and control ends at {end_s:g} s; "
+                    "lower its at_s, or raise control_for_s"
+                )
+        return self
+
+    def events(self, of_grid: GridEvent | None = None) -> list[ScriptEvent]:
+        """The events in order of time, with those that `disturb_w` and `of_grid` are short for."""
+        events, step = list(self.event), ScriptEvent.model_construct
+        if self.disturb_w:
+            events += [
+                step(at_s=self.disturb_at_s, load_w=self.disturb_w, for_s=self.disturb_for_s)
+            ]
+        if of_grid:  # unlike a listed event, it may be both a step and a trip, or neither
+            events += [step(at_s=of_grid.at_s, load_w=of_grid.load_w or None, trip=of_grid.trip)]
+        return sorted(events, key=lambda event: event.at_s)
 
     def open_loop(self, control_for_s: float) -> Self:
         """This script for a played frequency: control begins at once, and lasts `control_for_s`.
@@ -95,6 +136,7 @@ class ScriptSettings(Settings):
             update={
                 "island": False,
                 "disturb_w": 0.0,
+                "event": (),
                 "control_at_s": 0.0,
                 "control_for_s": float(control_for_s),
                 "until_restored": False,
@@ -104,7 +146,9 @@ class ScriptSettings(Settings):
     def replaced_in(self, other: Self) -> list[str]:
         """The values that were written for this script and differ in `other`, as `key = value`."""
         return [
-            f"script.{key} = {json.dumps(value).removesuffix('.0')}"
+            "script.event"
+            if key == "event"
+            else f"script.{key} = {json.dumps(value).removesuffix('.0')}"
             for key, value in self
             if key in self.model_fields_set and value != getattr(other, key)
         ]
@@ -268,6 +312,13 @@ class TrialConfig(Config):
         if self.lab.fleet.count is not None:
             return self.lab.fleet.count
         return 0 if self.fridge else 25
+
+    @property
+    def events(self) -> list[ScriptEvent]:
+        """The events that have figures, short forms included. Only an island's have any."""
+        if not self.script.island or self.logs.frequency:
+            return []
+        return self.script.events(self.lab.grid.event if self.lab.grid and not self.meter else None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -214,6 +214,8 @@ class _Planner:
             del settings["reserve"]["direct_share"]
         if isinstance(config, TrialConfig) and config.lab.record_observation:
             del settings["lab"]["record_observation"]
+        if isinstance(config, TrialConfig) and not config.script.event:
+            del settings["script"]["event"]
         contents = [self._once(log, partial(_contents, log)) for log in logs]
         text = json.dumps([settings, software, contents, *also], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
