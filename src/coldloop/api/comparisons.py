@@ -19,7 +19,7 @@ from coldloop.fleet.results import Comparison
 from coldloop.fleet.signals import SignalSource
 from coldloop.notebook import html_table, html_texts
 from coldloop.records.folders import new_result_dir
-from coldloop.reports.results import placed
+from coldloop.reports.results import ReportPath
 from coldloop.settings import ConfigSource, config_name
 from coldloop.sweeps.policies import PolicyComparison, compare_policies
 from coldloop.work import Progress
@@ -32,15 +32,16 @@ Plugins: TypeAlias = Iterable[str | type] | type
 class ComparedControllers(Comparison):
     """One study's results under several controllers."""
 
-    def report(self, out: str | Path = "logs") -> Path:
+    def report(self, out: str | Path = "logs", *, figures: str | None = None) -> ReportPath:
         """Write the files that `coldloop compare` writes, and return the HTML report's path.
 
         Args:
             out: The folder under which a new one is made for the files.
+            figures: "svg" or "pdf", for a file of each plot. The path's `figures` lists them.
         """
         from coldloop.reports.study import write_comparison
 
-        return write_comparison(self, new_result_dir(out, "compare"))
+        return write_comparison(self, new_result_dir(out, "compare"))(figures=figures)
 
 
 @dataclass(frozen=True)
@@ -54,22 +55,23 @@ class ComparedPolicies(PolicyComparison):
     def table(self) -> pd.DataFrame:
         """Each policy's figures, as a row under its name."""
         table = pd.DataFrame(self.summary()["policies"]).set_index("policy")
-        return table.drop(columns=["intervals", "against_first"], errors="ignore")
+        return table.drop(columns=["intervals", "against_first", "events"], errors="ignore")
 
     @property
     def results(self) -> dict[str, pd.DataFrame]:
         """For each policy, a row for each trial under its seed."""
         return {policy.name: policy.figures for policy in self.policies}
 
-    def report(self, out: str | Path | None = None) -> Path:
+    def report(self, out: str | Path | None = None, *, figures: str | None = None) -> ReportPath:
         """Write the files that `coldloop compare` writes, and return the HTML report's path.
 
         Args:
             out: A folder for a copy of the report, whose path is then returned.
+            figures: "svg" or "pdf", for a file of each plot. The path's `figures` lists them.
         """
         from coldloop.reports.policies import write_policy_comparison
 
-        return placed(write_policy_comparison(self, self.folder), out)
+        return write_policy_comparison(self, self.folder)(out, figures=figures)
 
     def _repr_html_(self) -> str:
         table = self.table.reset_index()

@@ -5,18 +5,20 @@ from pathlib import Path
 from coldloop.errors import InputError
 from coldloop.records.export import export_record
 from coldloop.records.record import Record
+from coldloop.reports.results import ReportPath
 
 
 class OpenedRun(Record):
     """One run, finished, killed or still going, as pandas frames."""
 
-    def report(self, out: str | Path | None = None) -> Path:
+    def report(self, out: str | Path | None = None, *, figures: str | None = None) -> ReportPath:
         """Write the run's report, and give its path.
 
         Args:
             out: The folder to write in, instead of the run's own.
+            figures: "svg" or "pdf", for a file of each plot. The path's `figures` lists them.
         """
-        return report(self.path.parent, out=out)
+        return report(self.path.parent, out=out, figures=figures)
 
 
 def open_run(run_dir: str | Path) -> OpenedRun:
@@ -28,19 +30,21 @@ def open_run(run_dir: str | Path) -> OpenedRun:
     return OpenedRun(run_dir)
 
 
-def report(run_dir: str | Path, *, out: str | Path | None = None) -> Path:
+def report(
+    run_dir: str | Path, *, out: str | Path | None = None, figures: str | None = None
+) -> ReportPath:
     """Write a run's report as one self-contained HTML file, and give its path.
 
     Args:
         run_dir: The run's folder.
         out: The folder to write in, instead of the run's own.
+        figures: "svg" or "pdf", for a file of each plot. The path's `figures` lists them.
     """
     from coldloop.reports.trial.report import write_trial_report
 
     run_dir = Path(run_dir)
-    if out is None:
-        return write_trial_report(run_dir)
-    return write_trial_report(run_dir, Path(out, f"{run_dir.resolve().name}.html"))
+    path = None if out is None else Path(out, f"{run_dir.resolve().name}.html")
+    return write_trial_report(run_dir, path)(figures=figures)
 
 
 def export(

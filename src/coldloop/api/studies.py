@@ -12,7 +12,7 @@ from coldloop.fleet import delays, simulation
 from coldloop.fleet.config import Study, load_study
 from coldloop.fleet.results import Result
 from coldloop.records.folders import new_result_dir
-from coldloop.reports.results import ReportedFrame, placed, with_report
+from coldloop.reports.results import ReportedFrame, ReportPath, with_report
 from coldloop.settings import ConfigSource
 from coldloop.sweeps import run as sweeps
 
@@ -35,15 +35,17 @@ def _with_arguments_of(inner: Callable[P, Any]) -> Callable[[Callable[..., R]], 
 class SimulatedStudy(Result):
     """One study's results. docs/fleet-studies.md defines the figures of `summary`."""
 
-    def report(self, out: str | Path = "logs") -> Path:
+    def report(self, out: str | Path = "logs", *, figures: str | None = None) -> ReportPath:
         """Write the files that `coldloop simulate` writes, and return the HTML report's path.
 
         Args:
             out: The folder under which a new one is made for the files.
+            figures: "svg" or "pdf", for a file of each plot. The path's `figures` lists them.
         """
         from coldloop.reports.study import write_study
 
-        return write_study(self, new_result_dir(out, f"study-{self.study.controller.name}"))
+        folder = new_result_dir(out, f"study-{self.study.controller.name}")
+        return write_study(self, folder)(figures=figures)
 
 
 @_with_arguments_of(simulation.simulate)
@@ -64,10 +66,13 @@ def delay_map(
     return with_report(table, partial(_report_delays, study, table))
 
 
-def _report_delays(study: Study, table: pd.DataFrame, out: str | Path = "logs") -> Path:
+def _report_delays(
+    study: Study, table: pd.DataFrame, out: str | Path = "logs", *, figures: str | None = None
+) -> ReportPath:
     from coldloop.reports.study import write_delay_map
 
-    return write_delay_map(study, table, new_result_dir(out, f"study-{study.controller.name}"))
+    folder = new_result_dir(out, f"study-{study.controller.name}")
+    return write_delay_map(study, table, folder)(figures=figures)
 
 
 @_with_arguments_of(sweeps.sweep)
@@ -76,7 +81,9 @@ def sweep(*arguments: Any, **keywords: Any) -> ReportedFrame:
     return with_report(table, partial(_report_sweep, table))
 
 
-def _report_sweep(table: pd.DataFrame, out: str | Path | None = None) -> Path:
+def _report_sweep(
+    table: pd.DataFrame, out: str | Path | None = None, *, figures: str | None = None
+) -> ReportPath:
     from coldloop.reports.sweep import write_sweep_report
 
-    return placed(write_sweep_report(table), out)
+    return write_sweep_report(table)(out, figures=figures)

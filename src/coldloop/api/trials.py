@@ -14,8 +14,14 @@ from coldloop.devices import Driver
 from coldloop.errors import InputError
 from coldloop.grids import Grid
 from coldloop.logs import LogSettings
-from coldloop.metrics.trial import TrialResult, alarm_sentences, unaudited_warnings
+from coldloop.metrics.trial import (
+    TrialResult,
+    alarm_sentences,
+    collapse_sentences,
+    unaudited_warnings,
+)
 from coldloop.notebook import html_table, html_texts
+from coldloop.reports.results import ReportPath
 from coldloop.settings import ConfigSource, config_name, load_config
 from coldloop.site.config import TrialConfig
 from coldloop.trial.series import is_virtual, run_trials
@@ -31,13 +37,14 @@ _COLUMNS = (
 class FinishedTrial(TrialResult):
     """A trial's figures. None stands for what did not happen, or does not apply."""
 
-    def report(self, out: str | Path | None = None) -> Path:
+    def report(self, out: str | Path | None = None, *, figures: str | None = None) -> ReportPath:
         """Write the trial's report, and give its path.
 
         Args:
             out: The folder to write in, instead of `run_dir`.
+            figures: "svg" or "pdf", for a file of each plot. The path's `figures` lists them.
         """
-        return records.report(self.run_dir, out=out)
+        return records.report(self.run_dir, out=out, figures=figures)
 
 
 class TrialResults(list[FinishedTrial]):
@@ -49,7 +56,7 @@ class TrialResults(list[FinishedTrial]):
             for result in self
         )
         table = html_table([*_COLUMNS, "unreleased"], rows)
-        notes = dict.fromkeys(alarm_sentences(self))
+        notes = dict.fromkeys(alarm_sentences(self) + collapse_sentences(self))
         notes |= dict.fromkeys(text for one in self for text in (*one.notes, *one.warnings))
         notes |= dict.fromkeys(unaudited_warnings(self))
         return table + html_texts("Notes and warnings", notes)

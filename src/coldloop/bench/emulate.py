@@ -16,6 +16,7 @@ from coldloop.settings import load_config
 from coldloop.site import wire
 from coldloop.site.build import Site, build_site
 from coldloop.site.config import TrialConfig
+from coldloop.site.events import standing_load_w
 from coldloop.site.played import load_logs
 
 _ABANDONED_S = 60.0
@@ -28,8 +29,9 @@ class _Unattended:
     only reads back a set-point that has not changed, which its emulator notes.
     """
 
-    def __init__(self, lab: Lab, emulators: Sequence[Emulator]) -> None:
-        self._lab, self._emulators = lab, emulators
+    def __init__(self, lab: Lab, emulators: Sequence[Emulator], standing_w: float = 0.0) -> None:
+        """`standing_w` is what the dump load draws before the script's first event."""
+        self._lab, self._emulators, self._standing_w = lab, emulators, standing_w
         self._commanded_s = -math.inf
 
     def switch(self, name: str, on: bool) -> None:
@@ -44,6 +46,7 @@ class _Unattended:
     def set_power(self, name: str, power_w: float) -> None:
         self._commanded_s = self._lab.now()
         if name == DUMP_LOAD and power_w > 0 and not self._lab.island.islanded:
+            self._lab.set_power(name, self._standing_w)
             self._lab.open_breaker()
         self._lab.set_power(name, power_w)
 
@@ -70,7 +73,7 @@ async def serve_lab(config: TrialConfig, folder: Path) -> AsyncIterator[Served]:
             "every device of this config has an address, so there is none to emulate; to "
             "rehearse, run `coldloop emulate syslab-wire` and use the site file that it writes"
         )
-    backing = _Unattended(site.lab, emulators)
+    backing = _Unattended(site.lab, emulators, standing_load_w(config.script.events()))
     for emulator in emulators:
         emulator.backing = backing
     async with wire.serving(site.devices, emulators) as devices:

@@ -1,11 +1,18 @@
 """The arguments and flags that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 DEFAULT_OUT = Path("logs")
+
+
+class FigureFormat(StrEnum):
+    SVG = "svg"
+    PDF = "pdf"
+
 
 ConfigName = Annotated[
     str, Argument(metavar="CONFIG", help="A TOML file, or the name of a bundled config.")
@@ -26,6 +33,10 @@ PolicyName = Annotated[
 ModelName = Annotated[
     str | None,
     Option("--model", metavar="NAME", help="Replace the OFF-time model: a name or FILE.py:CLASS."),
+]
+Figures = Annotated[
+    FigureFormat | None,
+    Option(help="Also write each plot of the report as a file, at a journal's column width."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 

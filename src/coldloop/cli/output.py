@@ -8,9 +8,12 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from coldloop.work import Progress
+
+if TYPE_CHECKING:
+    from coldloop.reports.results import ReportPath
 
 _json_stream: ContextVar[TextIO | None] = ContextVar("json_stream", default=None)
 
@@ -31,6 +34,19 @@ def warn(text: object) -> None:
 def command_line(*arguments: object) -> str:
     """A coldloop command that can be pasted into a shell."""
     return shlex.join(["coldloop", *map(str, arguments)])
+
+
+def report_keys(report: "ReportPath") -> dict[str, Any]:
+    """A report and the files of its plots, for `print_json`."""
+    return {"report": report, "figures": list(report.figures)}
+
+
+def report_lines(report: "ReportPath") -> str:
+    """Where a report and the files of its plots are."""
+    if not report.figures:
+        return f"Report: {report.resolve()}"
+    folder = report.figures[0].parent.resolve()
+    return f"Report: {report.resolve()}\nFigures: {len(report.figures)} in {folder}"
 
 
 def _plain(value: Any) -> Any:

@@ -5,38 +5,60 @@ from collections.abc import Iterable, Sequence
 from statistics import fmean
 
 import coldloop
-from coldloop.cli.output import command_line, print_table, say, warn
-from coldloop.metrics.trial import TrialResult, alarm_sentences, why_no_restore_time
+from coldloop.cli.output import command_line, print_table, report_lines, say, warn
+from coldloop.metrics.trial import (
+    TrialResult,
+    alarm_sentences,
+    collapse_sentences,
+    why_no_restore_time,
+)
 from coldloop.reports.cells import shown
+from coldloop.reports.results import ReportPath
+from coldloop.reports.trial.events import events_table, release_sentence
 from coldloop.reports.trial.summary import NOTHING_TO_RESTORE_SENTENCE, caveats
 
 
-def print_trials(results: Sequence[TrialResult], quiet: bool, report: bool = True) -> None:
-    """Print the figures of trials, and what must be said beside them.
+def print_trials(
+    results: Sequence[TrialResult], quiet: bool, report: bool = True, figures: str | None = None
+) -> ReportPath | None:
+    """Print the figures of trials, and what must be said beside them. Gives the report, if any.
 
     Args:
         results: The trials of one series.
         quiet: Whether to leave out the table and use standard error only, as with --json.
         report: Whether to write the first trial's report and say where it is.
+        figures: The format in which to write that report's plots as files too.
     """
     tell = warn if quiet else say
     if not quiet:
         _print_figures(results)
-    if all(result.needed_restoring is False and not result.reserve for result in results):
+        _print_events(results)
+    if all(result.had_nothing_to_restore and not result.reserve for result in results):
         tell(NOTHING_TO_RESTORE_SENTENCE)
     for note in dict.fromkeys(note for result in results for note in caveats(result)):
         tell(note)
     for result in results:
         for _, fridge, kind, detail in result.violations[:5]:
             warn(f"{kind} violation: seed {result.seed}, {fridge}: {detail}")
-    for sentence in alarm_sentences(results):
+    for sentence in alarm_sentences(results) + collapse_sentences(results):
         warn(sentence)
     if not report:
         tell(f"For a report: {command_line('report', results[0].run_dir)}")
-        return
-    tell(f"Report: {coldloop.report(results[0].run_dir).resolve()}")
+        return None
+    written = coldloop.report(results[0].run_dir, figures=figures)
+    tell(report_lines(written))
     if len(results) > 1:
         tell(f"For another trial's: {command_line('report', results[-1].run_dir)}")
+    return written
+
+
+def _print_events(results: Sequence[TrialResult]) -> None:
+    if results[0].events:
+        header, rows = events_table(results)
+        say("")
+        print_table(header if len(results) == 1 else ["Event (means)", *header[1:]], rows)
+    if sentence := release_sentence(results):
+        say(sentence)
 
 
 def _print_figures(results: Sequence[TrialResult]) -> None:

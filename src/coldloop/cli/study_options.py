@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from coldloop.cli.log_options import LogFlags, in_table
-from coldloop.cli.output import print_json, print_table, say, warn
+from coldloop.cli.output import print_json, print_table, report_keys, report_lines, say, warn
+
+if TYPE_CHECKING:
+    from coldloop.reports.results import ReportPath
 
 Devices = Annotated[int | None, Option(metavar="N", help="How many fridges.")]
 Hours = Annotated[float | None, Option(metavar="H", help="How long to simulate.")]
@@ -63,7 +66,7 @@ def print_results(
     found: dict[str, Any],
     header: Sequence[str],
     rows: Iterable[Sequence[Any]],
-    report: Path,
+    report: "ReportPath",
     as_json: bool,
     title: str = "",
 ) -> None:
@@ -71,12 +74,12 @@ def print_results(
     for warning in found.get("warnings", ()):
         warn(f"warning: {warning}")
     if as_json:
-        print_json(found | {"report": report})
+        print_json(found | report_keys(report))
         return
     if title:
         say(f"{title}\n")
     print_table(header, rows)
-    say(f"\nReport: {report}")
+    say(f"\n{report_lines(report)}")
 
 
 def check_out(out: Path) -> None:

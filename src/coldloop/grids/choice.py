@@ -64,14 +64,18 @@ class GridChoice(PluginChoice):
             raise InputError(
                 f"{self.name}: keep step_s from {_SHORTEST_STEP_S:g} to {_LONGEST_STEP_S:g} s"
             )
-        if event and event.trip is not None and event.trip not in grid.generators:
-            remedy = "it has none to trip, so give the loss as load_w"
-            if grid.generators:
-                remedy = suggest(event.trip, grid.generators)
-            raise InputError(
-                f"{self.key}.event.trip: the grid has no generator {event.trip!r}; {remedy}"
-            )
+        if event and event.trip is not None:
+            check_trip(grid, event.trip, f"{self.key}.event.trip")
         return grid
+
+
+def check_trip(grid: Grid, generator: str, key: str) -> None:
+    """Refuse a generator that `grid` lacks. `key` is where the config names it."""
+    if generator not in grid.generators:
+        remedy = "it has none to trip, so give the loss as load_w"
+        if grid.generators:
+            remedy = suggest(generator, grid.generators)
+        raise InputError(f"{key}: the grid has no generator {generator!r}; {remedy}")
 
 
 def bus_numbers(buses: Sequence[str], known: Sequence[str]) -> list[int]:

@@ -17,6 +17,9 @@ _ROCOF_TOLERANCE = 0.05
 """The share by which values that a grid repeats may steepen a rate of change that is given."""
 _NEGLIGIBLE_HZ = 1e-5
 
+COLLAPSE_SHARE = 0.1
+"""A grid has collapsed once its frequency is this share off nominal: any generator would trip."""
+
 NO_ROCOF = (
     "The rate of change is not given, because the grid renews its frequency too seldom, or its "
     "first value may already hold the event. Have it give a new frequency at every step, and put "

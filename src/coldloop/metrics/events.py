@@ -16,8 +16,12 @@ LOW_HZ = 0.02
 """A frequency this close to nominal needs no restoring. That is well above a meter's noise."""
 RATE_GAUGE = "load_step_rocof_hz_per_s"
 """The simulated island's true rate of change, given once in the cycle after each step of load."""
+COLLAPSE_GAUGE = "grid_collapsed"
+"""Given once, in the cycle after a simulated grid has collapsed."""
 _STAYS_S = 10.0
 """The frequency is restored once it stays back for this long. A governor's swing is shorter."""
+_RELAPSE_S = 30.0
+"""A return does not count if the frequency is later away for this long. An inrush is shorter."""
 _RATE_OVER_S = 0.5
 _RATE_WITHIN_S = 5.0
 """The rate of change is sought this soon after the event, which leaves a dump load time to act."""
@@ -45,6 +49,10 @@ class EventResult:
     rms_error_hz: float | None = None
     settled_hz: float | None = None
     """The median over the last fifth of the time until the load next changed."""
+
+    @property
+    def was_never_restored(self) -> bool:
+        return self.restore_time_s is None and self.nadir_hz is not None
 
 
 def figures_of_events(
@@ -116,7 +124,7 @@ def figures_of_event(
 
 
 def _steepest_hz_per_s(after_s: Floats, frequency_hz: Floats, direction: float) -> float | None:
-    """The steepest slope in the event's `direction` between readings half a second or more apart."""
+    """The steepest slope in the event's `direction` between readings at least 0.5 s apart."""
     ends = np.flatnonzero((after_s > 0) & (after_s <= _RATE_WITHIN_S))
     starts = after_s.searchsorted(after_s[ends] - 0.99 * _RATE_OVER_S) - 1
     is_usable = (starts >= 0) & (after_s[starts] >= -_RATE_WITHIN_S)
@@ -140,12 +148,19 @@ def _restore_time_s(after_s: Floats, pushed_hz: Floats, band_hz: float) -> float
 
 
 def _back_s(after_s: Floats, is_away: Flags) -> float | None:
-    """The first return that lasts long enough, or that lasts to the last reading."""
-    away = np.flatnonzero(is_away)
-    leaves_again_s = np.append(after_s[away[1:]], math.inf)
-    back_s = np.append(after_s, math.nan)[away + 1]
-    lasting_s = back_s[leaves_again_s - back_s >= _STAYS_S]
-    return float(lasting_s[0]) if len(lasting_s) else None
+    """The first return that lasts, or lasts to the last reading, and that has no relapse."""
+    changes_s = after_s[np.diff(is_away, prepend=False)].tolist()
+    leaves_s, returns_s = changes_s[::2], changes_s[1::2]
+    back_s = None
+    for number, left_s in enumerate(leaves_s):
+        has_returned = number < len(returns_s)
+        until_s = returns_s[number] if has_returned else after_s[-1]
+        if until_s - left_s >= _RELAPSE_S:
+            back_s = None
+        leaves_again_s = leaves_s[number + 1] if number + 1 < len(leaves_s) else math.inf
+        if back_s is None and has_returned and leaves_again_s - until_s >= _STAYS_S:
+            back_s = float(until_s)
+    return back_s
 
 
 def _settled_hz(after_s: Floats, frequency_hz: Floats, for_s: float) -> float | None:

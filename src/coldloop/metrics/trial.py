@@ -6,10 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from coldloop.grids.event import COLLAPSE_SHARE
 from coldloop.metrics.alarms import RaisedAlarm, read_alarms
 from coldloop.metrics.audit import UnauditedShed, Violation, audit_run
 from coldloop.metrics.delivery import ReserveResult, measure_reserve
-from coldloop.metrics.frequency import measure_frequency
+from coldloop.metrics.events import EventResult
+from coldloop.metrics.frequency import ReleaseResult, measure_events, measure_frequency
 from coldloop.metrics.steps import Step, measure_steps
 from coldloop.notebook import html_figures
 from coldloop.records.record import Record
@@ -19,6 +21,10 @@ from coldloop.text import some_of
 NOTHING_TO_RESTORE = "nothing to restore"
 NEVER_RESTORED = "never"
 STOPPED_FIRST = "stopped first"
+EVENT_FIGURES = (
+    *("nadir_hz", "peak_hz", "rocof_hz_per_s"),
+    *("restore_time_s", "rms_error_hz", "settled_hz"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class TrialResult:
     None if it never did, and also if there was nothing to restore: see `needed_restoring`.
     """
     nadir_hz: float | None
+    """The lowest frequency. On an island, what the release did is left out: see `release`."""
     overshoot_hz: float | None
     """The most above nominal once the meter had read nominal frequency during control."""
     steps: list[Step]
@@ -59,11 +66,26 @@ class TrialResult:
     """Sheds of real fridges whose temperature could not be judged, so not known to be safe."""
     alarms: list[RaisedAlarm] = field(default_factory=list)
     """Each alarm that was raised, whether or not it cleared."""
+    events: list[EventResult] = field(default_factory=list)
+    """The figures of each event of an island's script, in order of time."""
+    release: ReleaseResult | None = None
+    """What an island's frequency did after control, as the shed fridges restarted."""
+    collapsed_at_s: float | None = None
+    """When in the script the island's frequency was first over 10 % off nominal."""
+    strayed_in_control: bool = False
+    """Whether the island's frequency was over 0.02 Hz off nominal at any time during control."""
 
     @property
     def has_failed(self) -> bool:
-        """Whether it had a violation or an alarm, or a plug did not confirm its release."""
-        return bool(self.violations or self.alarms or self.unreleased)
+        """Whether it had a violation, an alarm or a collapse, or a release was not confirmed."""
+        has_collapsed = self.collapsed_at_s is not None
+        return bool(self.violations or self.alarms or self.unreleased or has_collapsed)
+
+    @property
+    def had_nothing_to_restore(self) -> bool:
+        """Whether the island's frequency was not low as control began, and stayed near nominal."""
+        has_strayed = self.strayed_in_control or self.collapsed_at_s is not None
+        return self.needed_restoring is False and not has_strayed
 
     def frame(self, name: str) -> pd.DataFrame:
         """A whole table of the trial's record.
@@ -84,6 +106,9 @@ class TrialResult:
             "unaudited": len(self.unaudited),
             "overrides": self.overrides,
         }
+        figures |= event_columns(self.events)
+        if self.collapsed_at_s is not None:
+            figures["collapsed_at_s"] = self.collapsed_at_s
         if self.reserve:
             figures |= {f"reserve.{name}": value for name, value in asdict(self.reserve).items()}
         if self.stopped_by:
@@ -102,8 +127,32 @@ def why_no_restore_time(result: TrialResult) -> str | None:
     if result.needed_restoring is None or result.restore_time_s is not None:
         return None
     if not result.needed_restoring:
-        return NOTHING_TO_RESTORE
+        return NOTHING_TO_RESTORE if result.had_nothing_to_restore else None
     return STOPPED_FIRST if result.stopped_by else NEVER_RESTORED
+
+
+def event_columns(events: Iterable[EventResult]) -> dict[str, float | None]:
+    """The events' figures as the columns of one row, such as `event_1_nadir_hz`."""
+    return {
+        event_column(number, figure): getattr(event, figure)
+        for number, event in enumerate(events, 1)
+        for figure in EVENT_FIGURES
+    }
+
+
+def event_column(number: int, figure: str) -> str:
+    return f"event_{number}_{figure}"
+
+
+def collapse_sentences(results: Iterable[TrialResult]) -> list[str]:
+    return [
+        f"The island collapsed {result.collapsed_at_s:.0f} s into the script of seed "
+        f"{result.seed}: its frequency was over {COLLAPSE_SHARE:.0%} off nominal, where a "
+        "generator would trip. Figures from then on mean nothing. Make the events smaller, or "
+        "give the generator more inertia or a stiffer droop."
+        for result in results
+        if result.collapsed_at_s is not None
+    ]
 
 
 def alarm_sentences(results: Iterable[TrialResult]) -> list[str]:
@@ -164,4 +213,8 @@ def measure(run: RecordedTrial, with_steps: bool = True) -> TrialResult:
         needed_restoring=frequency.needed_restoring,
         unaudited=unaudited,
         alarms=read_alarms(run),
+        events=measure_events(run, frequency.collapsed_at_s),
+        release=frequency.release,
+        collapsed_at_s=frequency.collapsed_at_s,
+        strayed_in_control=frequency.strayed_in_control,
     )

@@ -10,6 +10,7 @@ from coldloop.papers.row import MEANINGS, OF_THE_DEVIATION, TOLERANCE, Row, Wort
 from coldloop.papers.table import PAPERS, Reproduction
 from coldloop.records.export import write_csv
 from coldloop.reports.page import BLUE, ORANGE, Page
+from coldloop.reports.results import ReportPath
 
 COLUMNS = ("Published", "Measured", "Holds", "Evidence", "Criterion, and the likely cause if not")
 """The headings of `cells`, after that of the figure."""
@@ -60,11 +61,10 @@ def summary(table: pd.DataFrame) -> str:
     return f"{text} Of the others: {', '.join(others)}." if others else text
 
 
-def write_report(reproduction: Reproduction, folder: Path) -> Path:
+def write_report(reproduction: Reproduction, folder: Path) -> ReportPath:
     """Write `report.html` and `figures.csv`. Returns the report's path."""
     table = reproduction.table
     page = Page("The papers' figures beside ours", summary(table))
-    page.table(["Evidence", "Meaning"], MEANINGS.items())
     for paper in table["paper"].unique():
         exhibits = reproduction.exhibits.get(paper, [])
         plotted = {row.figure for exhibit in exhibits for row in exhibit.rows}
@@ -74,6 +74,8 @@ def write_report(reproduction: Reproduction, folder: Path) -> Path:
         _plot_ratios(page, rows)
         for exhibit in exhibits:
             _add_exhibit(page, paper, exhibit)
+    page.heading("The kinds of evidence")
+    page.table(["Evidence", "Meaning"], MEANINGS.items())
     write_csv(table, folder / "figures.csv")
     return page.write(folder / "report.html")
 
@@ -97,6 +99,7 @@ def _plot_ratios(page: Page, rows: Sequence[Row]) -> None:
         axes.axvline(1, color="black", lw=1)
         axes.invert_yaxis()
         axes.margins(x=0.03)
+        axes.set_xlabel("Measured over published")
 
 
 def _add_exhibit(page: Page, paper: str, exhibit: Exhibit) -> None:

@@ -1,11 +1,12 @@
-"""The simulated lab's connection to its grid: a breaker, a scale and the scripted event."""
+"""The simulated lab's connection to its grid: a breaker, a scale and the scripted events."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from coldloop.grids.event import COLLAPSE_SHARE
 from coldloop.grids.grid import Grid
 from coldloop.grids.island import IslandGrid
 from coldloop.grids.run import GridRun
@@ -14,6 +15,8 @@ from coldloop.plant.settings import LabGrid, LabSettings
 _BEFORE_EVENT_S = 5.0
 _MOST_POINTS = 3000
 _SAME_TIME_S = 1e-9
+_LONGEST_OVERLOAD_S = 10.0
+"""An island is warned of once its load has exceeded its rating for this long in all."""
 
 
 class GridConnection:
@@ -27,6 +30,14 @@ class GridConnection:
         self.islanded = False
         self.deviation_hz: float | None = 0.0
         self.failure: Exception | None = None
+        self.trips_s: Mapping[str, float] = {}
+        """For each generator that the script trips, when it does so."""
+        self.has_collapsed = False
+        self.step_rate_hz_per_s: float | None = None
+        """An island's true rate of change just after the latest `note_load_step`."""
+        self._wants_rate = False
+        self._overloaded_s = self._script_s = 0.0
+        self._to_trip_s: dict[str, float] = {}
         self._settings, self._choice, self._nominal_hz = settings, settings.grid, nominal_hz
         self.grid = self._new_grid()
         self._scale = self._choice.scale if self._choice else 1.0
@@ -39,6 +50,8 @@ class GridConnection:
         self.close_breaker()
         self.islanded = True
         self._waiting_s = self._waiting_j = 0.0
+        self._overloaded_s, self._script_s = 0.0, -script_in_s
+        self._to_trip_s, self.has_collapsed = dict(self.trips_s), False
         self._guarded(lambda: self._start(load_w, script_in_s))
 
     def close_breaker(self) -> None:
@@ -51,12 +64,24 @@ class GridConnection:
     @property
     def warnings(self) -> list[str]:
         """What is suspect in the grid's answers since the breaker last opened."""
-        return self._run.warnings
+        if self._overloaded_s < _LONGEST_OVERLOAD_S:
+            return self._run.warnings
+        overload = (
+            "The load exceeded lab.island.rating_va. The simulated generator carried it, and a "
+            "real one might not. Lower the load, which includes grid.battery_w unless "
+            'grid.fridges = "direct".'
+        )
+        return [*self._run.warnings, overload]
+
+    def note_load_step(self) -> None:
+        """Have the next step of an island set `step_rate_hz_per_s`."""
+        self._wants_rate = self.islanded
 
     def step(self, duration_s: float, load_w: float) -> None:
         """Let time pass with this load of the lab's."""
         if self._choice is None:  # the lab's own island is exact for a step of any length
-            (self.deviation_hz,) = self.grid.step(duration_s, [load_w])
+            (deviation_hz,) = self.grid.step(duration_s, [load_w])
+            self._note_step(duration_s, load_w, deviation_hz)
             return
         step_s = self.grid.step_s
         while not self.failure and self._waiting_s + duration_s >= step_s - _SAME_TIME_S:
@@ -103,9 +128,27 @@ class GridConnection:
         self._run.start(self._at_buses(load_w))
 
     def _take_step(self) -> None:
-        load_w = self._at_buses(self._waiting_j / self.grid.step_s)
+        step_s = self.grid.step_s
+        for generator, at_s in list(self._to_trip_s.items()):
+            if at_s < self._script_s + step_s / 2:
+                del self._to_trip_s[generator]
+                self.grid.trip(generator)
+        self._script_s += step_s
+        load_w = self._at_buses(self._waiting_j / step_s)
         deviations_hz, _ = self._run.steps(np.array([load_w]))
-        self.deviation_hz = float(deviations_hz[0, 0])
+        self._note_step(step_s, load_w[0], float(deviations_hz[0, 0]))
+
+    def _note_step(self, duration_s: float, load_w: float, deviation_hz: float) -> None:
+        self.deviation_hz = deviation_hz
+        if abs(deviation_hz) > COLLAPSE_SHARE * self._nominal_hz:
+            self.has_collapsed = True
+        is_island = self._choice is None or self._choice.name == "island"
+        if is_island and load_w > (self._settings.island.rating_va or math.inf):
+            self._overloaded_s += duration_s
+        # Under [lab.grid] a step has a fixed length, and may hold only part of the new load.
+        if self._wants_rate and self._choice is None:
+            assert isinstance(self.grid, IslandGrid)
+            self.step_rate_hz_per_s, self._wants_rate = self.grid.island.rate_hz_per_s, False
 
     def _at_buses(self, load_w: float) -> list[float]:
         """The lab's load as the grid feels it. The lab is at the first bus."""

@@ -92,6 +92,8 @@ class Lab:
 
     def set_power(self, name: str, power_w: float) -> None:
         self._advance()
+        if name == DUMP_LOAD and power_w != self._set_points_w[name]:
+            self.island.note_load_step()
         self._set_points_w[name] = power_w
 
     def _open_relay(self, plug: str) -> bool:

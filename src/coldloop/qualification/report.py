@@ -9,9 +9,12 @@ from coldloop.qualification.signals import ProductSignal, Regulation
 from coldloop.qualification.trace import Trace
 from coldloop.qualification.verdict import Judgement, Requirement
 from coldloop.reports.page import BLUE, GREEN, GREY, ORANGE, RED, Page, legend_above
+from coldloop.reports.results import ReportPath
 
 
-def write_report(result: Qualification, product: Product, verdict: Judgement, source: str) -> None:
+def write_report(
+    result: Qualification, product: Product, verdict: Judgement, source: str
+) -> ReportPath:
     page = Page(f"{product.title}: {source}", f"It {result.summary}.")
     figures = [
         ("Result", "Pass" if result.passed else "No pass"),
@@ -24,12 +27,12 @@ def write_report(result: Qualification, product: Product, verdict: Judgement, so
     page.note(f"{PRE_CHECK} The rules follow {product.source}. Not checked: {product.not_checked}.")
     header, rows = result.table()
     page.table([name[0].upper() + name[1:] for name in header], rows)
-    page.paragraph(
+    page.note(
         "C is the capacity that a rule was measured against. A response is consumption below the "
         "baseline. An indicative rule counts like any other; its plot says why it is in doubt."
     )
     for note in (*result.notes, *result.warnings):
-        page.paragraph(note)
+        page.note(note)
 
     page.heading("Requirements")
     requirements = {requirement.name: requirement for requirement in result.requirements}
@@ -41,7 +44,7 @@ def write_report(result: Qualification, product: Product, verdict: Judgement, so
     for test in product.tests:
         if trace := verdict.traces.get(test.name):
             _test(page, product, test, trace, capacity_w)
-    page.write(result.report())
+    return page.write(result.report)
 
 
 def _requirement(page: Page, rule: Rule, curve: Curve, found: Requirement) -> None:

@@ -133,8 +133,7 @@ def qualify(
         battery=battery,
     )
     _write_tables(folder, name, chosen, verdict)
-    write_report(result, chosen, verdict, name)
-    return result
+    return replace(result, report=write_report(result, chosen, verdict, name))
 
 
 def _product_named(name: object) -> Product:

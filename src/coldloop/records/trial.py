@@ -9,11 +9,16 @@ from pydantic import TypeAdapter
 
 from coldloop.control.controller import Phase, Setup
 from coldloop.control.safety.limits import GuardSettings
+from coldloop.grids.event import GridEvent
 from coldloop.records.record import Record
 from coldloop.settings import check
 from coldloop.site.config import ScriptSettings
+from coldloop.site.events import ScriptEvent
 
-LAB_GAUGES = {"fridges_w", "base_load_w", "battery_set_point_w", "dump_load_set_point_w"}
+LAB_GAUGES = {
+    *("fridges_w", "base_load_w", "battery_set_point_w", "dump_load_set_point_w"),
+    *("load_step_rocof_hz_per_s", "grid_collapsed"),
+}
 """The gauges that are not a policy's own."""
 _BEFORE_SCRIPT_S = 600.0
 """The figures of a trial look back no further than this from the start of its script."""
@@ -33,6 +38,17 @@ class RecordedTrial(Record):
     @cached_property
     def script(self) -> ScriptSettings:
         return check(ScriptSettings, self.meta["config"]["script"], str(self.path))
+
+    @cached_property
+    def script_events(self) -> list[ScriptEvent]:
+        """As `TrialConfig.events`."""
+        config = self.meta["config"]
+        if not self.script.island:
+            return []
+        of_grid = (config.get("lab", {}).get("grid") or {}).get("event")
+        if of_grid is None or config.get("meter"):
+            return self.script.events()
+        return self.script.events(check(GridEvent, of_grid, str(self.path)))
 
     @cached_property
     def phase_starts_s(self) -> dict[Phase, float]:

@@ -27,7 +27,6 @@ from coldloop.replays.fitted import save_fleet
 from coldloop.replays.result import Replay
 from coldloop.replays.scoring import bound_coverage_pct, errors, score_log, score_run
 from coldloop.replays.timeline import choose_window
-from coldloop.reports.results import ReportPath
 from coldloop.reports.trial.summary import zero_s
 from coldloop.settings import check
 from coldloop.site.played import playable
@@ -218,7 +217,7 @@ def _replay_record(
     folder = new_result_dir(out, "replay")
     model, baseline = errors(scores)
     return Replay(
-        report=ReportPath(page.write(folder / report.REPORT_FILE)),
+        report=page.write(folder / report.REPORT_FILE),
         files=report.export(frames, folder),
         run_dir=record.path.parent,
         decisions=compared.decisions,
@@ -287,7 +286,7 @@ def _replay_logs(
         page.listing("What was assumed, dropped and doubted in the logs", "\n".join(warnings))
     model, baseline = errors(scores)
     return Replay(
-        report=ReportPath(page.write(folder / report.REPORT_FILE)),
+        report=page.write(folder / report.REPORT_FILE),
         files=files,
         run_dir=folder if played else None,
         decisions=played.trace.decisions if played else 0,

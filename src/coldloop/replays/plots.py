@@ -190,7 +190,8 @@ def _plot_each(page: Page, scored: Sequence[FridgeScore]) -> None:
     if len(scored) > _MOST_PANELS:
         caption += f" Shown are the first {_MOST_PANELS} of {len(scored)} fridges."
     shown = scored[:_MOST_PANELS]
-    with page.panels(caption, [score.name for score in shown], 3, height=1.7) as panels:
+    names, labels = [score.name for score in shown], ("Time (h)", "Off period (min)")
+    with page.panels(caption, names, 3, 1.7, labels) as panels:
         for axes, score in zip(panels, shown, strict=True):
             start_s, true_s, predicted_s, baseline_s, bound_s = np.array(score.rests).T
             axes.plot(start_s / 3600, true_s / 60, ".-", color="#111827", linewidth=0.8)

@@ -1,6 +1,7 @@
 """The report of policies that were compared on the same trials."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ from coldloop.metrics.trial import NEVER_RESTORED, NOTHING_TO_RESTORE
 from coldloop.records.export import write_csv
 from coldloop.reports.cells import shortened, shown
 from coldloop.reports.page import COLOURS, Page, legend_above
-from coldloop.sweeps.intervals import Estimated
+from coldloop.reports.results import ReportPath
+from coldloop.reports.trial.events import EVENT_TITLES, EVENTS_EXPLAINED, event_name
+from coldloop.sweeps.intervals import Estimated, mean_of
 from coldloop.sweeps.policies import MEANS, PolicyComparison, PolicyTrials
 
 _FIGURES = {
@@ -45,55 +48,99 @@ def figures_table(comparison: PolicyComparison) -> Table:
     for policy in comparison.policies:
         restored = f"{policy.restored} of {policy.needed_restoring}"
         if not policy.needed_restoring:
-            restored = NOTHING_TO_RESTORE
+            restored = "-" if policy.figures["strayed_in_control"].any() else NOTHING_TO_RESTORE
         rows.append([policy.name, restored, *_cells(policy.estimates()), str(policy.violations)])
-    return header, rows
+    return _without_blank_columns(header, rows)
 
 
 def differences_table(comparison: PolicyComparison) -> Table:
     first, *others = comparison.policies
     header = [f"Difference from {first.name}", *(title for title, _ in _FIGURES.values())]
-    return header, [[one.name, *_cells(one.differences_from(first), sign="+")] for one in others]
+    rows = [[one.name, *_cells(one.differences_from(first), sign="+")] for one in others]
+    return _without_blank_columns(header, rows)
+
+
+def event_tables(comparison: PolicyComparison) -> Iterator[Table]:
+    """For each event, a row for each policy, and one for each difference from the first."""
+    first, *others = comparison.policies
+    for number, event in enumerate(comparison.config.events, 1):
+        extreme = "peak_hz" if (event.load_w or 0) < 0 else "nadir_hz"
+        keys = (extreme, "rocof_hz_per_s", "restore_time_s", "rms_error_hz")
+        forms = {key: EVENT_TITLES[key][2] for key in keys}
+        rows = []
+        for policy in comparison.policies:
+            restored = f"{policy.event_restored(number)} of {len(comparison.seeds)}"
+            estimates = policy.event_estimates(number)
+            rows.append([policy.name, restored, *(_cell(estimates[k], forms[k]) for k in keys)])
+        for policy in others:
+            differences = policy.event_differences_from(first, number)
+            cells = (_cell(differences[key], forms[key], sign="+") for key in keys)
+            rows.append([f"{policy.name} less {first.name}", "", *cells])
+        titles = (f"{EVENT_TITLES[key][0]} ({EVENT_TITLES[key][1]})" for key in keys)
+        yield [f"Event {event_name(number, event)}", "Came back", *titles], rows
+
+
+def _without_blank_columns(header: list[str], rows: list[list[str]]) -> Table:
+    kept = [n for n in range(len(header)) if any(row[n] != "-" for row in rows)]
+    return [header[n] for n in kept], [[row[n] for n in kept] for row in rows]
 
 
 def _cells(estimates: dict[str, Estimated], sign: str = "") -> list[str]:
-    cells = []
-    for estimate, (_, form) in zip(estimates.values(), _FIGURES.values(), strict=True):
-        value, low, high = (
-            NEVER_RESTORED if math.isinf(number) else shown(number, f"{sign}z{form}")
-            for number in estimate
-        )
-        has_interval = math.isfinite(estimate.low)
-        cells.append(f"{value} ({low} to {high})" if has_interval else value)
-    return cells
+    pairs = zip(estimates.values(), _FIGURES.values(), strict=True)
+    return [_cell(estimate, form, sign) for estimate, (_, form) in pairs]
 
 
-def write_policy_comparison(comparison: PolicyComparison, folder: Path) -> Path:
+def _cell(estimate: Estimated, form: str, sign: str = "") -> str:
+    value, low, high = (
+        NEVER_RESTORED if math.isinf(number) else shown(number, f"{sign}z{form}")
+        for number in estimate
+    )
+    return f"{value} ({low} to {high})" if math.isfinite(estimate.low) else value
+
+
+def write_policy_comparison(comparison: PolicyComparison, folder: Path) -> ReportPath:
     """Write `report.html` and `trials.csv`. Returns the report's path."""
     page = Page("Policies on the same trials", comparison.config.description)
-    page.paragraph(describe_window(comparison))
+    failures = comparison.failures()
+    for text in failures:
+        page.warning(text)
     page.table(*figures_table(comparison))
+    page.paragraph(describe_window(comparison))
     if comparison.config.script.until_restored:
-        page.paragraph(
+        page.note(
             "In this trial control ends when the frequency is restored. The rest of the window "
             "shows the grid after that, and it counts in every figure."
         )
-    for text in comparison.warnings():
+    for text in comparison.warnings()[len(failures) :]:
         page.note(text)
     if len(comparison.policies) > 1:
         page.heading("Differences")
         page.table(*differences_table(comparison))
-        page.paragraph(
+        page.note(
             "Differences are taken seed by seed, and restore times only on the seeds that both "
             "policies restored. If an interval includes zero, the trials show no difference."
         )
+    if comparison.config.events:
+        page.heading("Event by event")
+        for table in event_tables(comparison):
+            page.table(*table)
+        page.note(EVENTS_EXPLAINED)
     _plot_overlay(page, comparison)
+    _releases(page, comparison)
     _plot_trials(page, comparison.policies)
 
     by_policy = {policy.name: policy.figures for policy in comparison.policies}
     trials = pd.concat(by_policy, names=["policy"]).reset_index()
     write_csv(trials.replace(math.inf, math.nan), folder / "trials.csv")
     return page.write(folder / "report.html")
+
+
+def _releases(page: Page, comparison: PolicyComparison) -> None:
+    nadirs = {one.name: mean_of(one.figures["release_nadir_hz"]) for one in comparison.policies}
+    if any(math.isfinite(nadir.value) for nadir in nadirs.values()):
+        page.heading("The release after control")
+        rows = [[name, _cell(nadir, ".3f")] for name, nadir in nadirs.items()]
+        page.table(["Policy", "Nadir (Hz)"], rows)
 
 
 def _plot_overlay(page: Page, comparison: PolicyComparison) -> None:
@@ -135,7 +182,6 @@ def _plot_trials(page: Page, policies: list[PolicyTrials]) -> None:
         names = [shortened(policy.name, _MOST_LETTERS) for policy in policies]
         panels[0].set_yticks(range(len(policies)), names)
         panels[0].set_ylim(len(policies) - 0.4, -0.6)
-        panels[-1].set_visible(False)
 
 
 def _plot_figure(axes: Axes, place: int, values: "pd.Series[float]", estimate: Estimated) -> None:

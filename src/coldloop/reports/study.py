@@ -18,6 +18,7 @@ from coldloop.grids.event import EventFigures
 from coldloop.records.export import series_csv, write_csv
 from coldloop.reports.event import show_event
 from coldloop.reports.page import BLUE, GREY, ORANGE, RED, Page, legend_above
+from coldloop.reports.results import ReportPath
 
 FIGURES = {
     "tracking_std_w": ("Tracking error per fridge (W)", ".3f"),
@@ -76,7 +77,7 @@ def comparison_table(comparison: Comparison) -> tuple[list[str], list[list[str]]
     return header, [[name, *(text for _, text in row)] for name, row in rows.items()]
 
 
-def write_study(result: Result, folder: Path) -> Path:
+def write_study(result: Result, folder: Path) -> ReportPath:
     """Write `report.html`, `series.csv` and `study.toml`. Returns the report's path."""
     summary, whole = result.summary, result.series.join(result.samples)
     series, time = _for_plot(whole, whole.index[-1])
@@ -179,7 +180,7 @@ def _plot_response(page: Page, result: Result, series: pd.DataFrame) -> None:
         lasting.set(title="Autocorrelation of the error", xlabel="Lag (min)")
 
 
-def write_comparison(comparison: Comparison, folder: Path) -> Path:
+def write_comparison(comparison: Comparison, folder: Path) -> ReportPath:
     """Write `report.html`, `comparison.csv` and `study.toml`. Returns the report's path."""
     first = next(iter(comparison.results.values()))
     page = _page("Controllers compared", first)
@@ -204,13 +205,14 @@ def plot_fleets(
             series, time = _for_plot(whole, longest_s)
             power.plot(series["target_w"] / devices, color=ORANGE)
             power.plot(series["power_w"] / devices, color=BLUE, lw=0.7)
-            power.set(title=title)
+            power.set(title=title, ylabel="W")
             warmth.plot(series["temperature_c"], color=RED)
+            warmth.set(ylabel="°C")
         for bottom in axes[-2:]:
             bottom.set(xlabel=time)
 
 
-def write_delay_map(study: Study, table: pd.DataFrame, folder: Path) -> Path:
+def write_delay_map(study: Study, table: pd.DataFrame, folder: Path) -> ReportPath:
     """Write `report.html`, `delays.csv` and `study.toml`. Returns the report's path."""
     page = Page("Safe delays", study.description)
     page.paragraph(
@@ -253,7 +255,7 @@ def _for_plot(series: pd.DataFrame, length_s: float) -> tuple[pd.DataFrame, str]
     return thinned.set_axis(thinned.index / unit_s), label
 
 
-def _finish(page: Page, study: Study, folder: Path) -> Path:
+def _finish(page: Page, study: Study, folder: Path) -> ReportPath:
     text = tomli_w.dumps(study.model_dump(mode="json", exclude_none=True))
     (folder / "study.toml").write_text(text, encoding="utf-8")
     page.listing("The study as it was run", text)

@@ -20,6 +20,7 @@ from coldloop.control.site import (
 )
 from coldloop.devices import Address, Device, Role
 from coldloop.errors import InputError
+from coldloop.grids.choice import check_trip
 from coldloop.plant.fridge import Appliance
 from coldloop.plant.lab import Lab
 from coldloop.plant.population import draw_fleet
@@ -28,6 +29,7 @@ from coldloop.plant.recorded import play_fleet
 from coldloop.plant.settings import Emulated
 from coldloop.site.addresses import is_model
 from coldloop.site.config import DeviceEntry, FridgeEntry, TrialConfig
+from coldloop.site.events import standing_load_w
 from coldloop.site.played import Logs, PlayedSignal
 
 SIMULATED = Address("simulated", "lab")
@@ -74,9 +76,6 @@ def build_site(config: TrialConfig, logs: Logs, arm: bool) -> Site:
     signals = {name: signal for name, signal in played.items() if signal}
     periods_s = {fridge.name: _thermometer_period_s(fridge, config) for fridge in appliances}
     devices = _devices(config, played=signals, simulated_fridges=periods_s)
-    direct, lab = config.grid.fridges == "direct", config.lab
-    if config.meter or logs.frequency or not config.script.island:  # nothing would read its grid
-        lab = lab.model_copy(update={"grid": None})
     return Site(
         devices=devices,
         real=[device for device in devices if _is_real(device)],
@@ -86,10 +85,33 @@ def build_site(config: TrialConfig, logs: Logs, arm: bool) -> Site:
             *(_listed_spec(entry, arm) for entry in config.fridge),
             *(_simulated_spec(fridge, config) for fridge in appliances),
         ],
-        lab=Lab(lab, appliances, config.grid.nominal_hz, direct, config.seed),
+        lab=_lab(config, logs, appliances),
         signals=signals,
         speed=speed_of(config, played=signals),
     )
+
+
+def _lab(config: TrialConfig, logs: Logs, appliances: Sequence[Appliance]) -> Lab:
+    """The simulated lab, made ready for the script's events."""
+    settings, script = config.lab, config.script
+    if config.meter or logs.frequency or not script.island:  # nothing would read its grid
+        settings = settings.model_copy(update={"grid": None})
+    if settings.island.generator_w:  # the standing load must not upset the balance that was set
+        generator_w = settings.island.generator_w + standing_load_w(script.events())
+        island = settings.island.model_copy(update={"generator_w": generator_w})
+        settings = settings.model_copy(update={"island": island})
+    direct = config.grid.fridges == "direct"
+    lab = Lab(settings, appliances, config.grid.nominal_hz, direct, config.seed)
+    tripped = {settings.grid.event.trip} if settings.grid and settings.grid.event else set()
+    for number, event in enumerate(script.event, 1):
+        if event.trip:
+            key = f"script.event.{number}.trip"
+            check_trip(lab.island.grid, event.trip, key)
+            if event.trip in tripped:
+                raise InputError(f"{key}: another event trips {event.trip!r} too; remove one")
+            tripped.add(event.trip)
+    lab.island.trips_s = {event.trip: event.at_s for event in script.event if event.trip}
+    return lab
 
 
 def speed_of(config: TrialConfig, played: Collection[str]) -> float | None:
@@ -175,7 +197,7 @@ def _grid_devices(config: TrialConfig, played: Collection[str]) -> list[Device]:
     parts = (
         (METER, Role.METER, config.meter, True),
         (BATTERY, Role.LOAD, config.battery, config.grid.fridges == "emulated"),
-        (DUMP_LOAD, Role.LOAD, config.dump_load, config.script.disturb_w > 0),
+        (DUMP_LOAD, Role.LOAD, config.dump_load, any(one.load_w for one in config.script.events())),
         (SIGNAL, Role.SIGNAL, config.signal, False),
     )
     devices, period_s = [], config.periods.meter_s

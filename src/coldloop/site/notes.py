@@ -3,7 +3,10 @@
 from coldloop import plugins
 from coldloop.site.build import SIMULATED, Site
 from coldloop.site.config import TrialConfig
+from coldloop.site.events import standing_load_w
 from coldloop.site.played import Logs
+
+NOT_ARMED = "Not armed: no real output moves. Decisions show what --arm would do."
 
 
 def site_notes(config: TrialConfig, site: Site, logs: Logs, arm: bool) -> list[str]:
@@ -41,9 +44,19 @@ def site_notes(config: TrialConfig, site: Site, logs: Logs, arm: bool) -> list[s
             notes.append(f"The grid feels the lab's load {grid.scale:,.10g} times over.")
     elif config.lab.grid:
         notes.append("[lab.grid] was not used: it needs a simulated meter, and script.island.")
+    notes += _of_dump_load(config)
     if logs.frequency:
         notes.append("The frequency is played open-loop: shedding does not move it.")
     return notes
+
+
+def _of_dump_load(config: TrialConfig) -> list[str]:
+    if not (standing_w := standing_load_w(config.script.events())):
+        return []
+    return [
+        f"To make the steps down, the dump load draws {standing_w:g} W from before the script "
+        "starts, and the generator carries that."
+    ]
 
 
 def _of_bench(config: TrialConfig, site: Site, arm: bool) -> list[str]:
@@ -58,7 +71,7 @@ def _of_bench(config: TrialConfig, site: Site, arm: bool) -> list[str]:
     if simulated:
         notes.append(f"Part of this bench is simulated: {', '.join(simulated)}.")
     if not arm:
-        notes.append("Not armed: no real output moves. Decisions show what --arm would do.")
+        notes.append(NOT_ARMED)
     return notes
 
 

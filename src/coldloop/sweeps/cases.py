@@ -216,6 +216,9 @@ class _Planner:
             del settings["lab"]["record_observation"]
         if isinstance(config, TrialConfig) and not config.script.event:
             del settings["script"]["event"]
+        if isinstance(config, TrialConfig) and config.lab.island.rating_va is None:
+            for key in ("rating_va", "inertia_h_s", "droop_pct"):
+                del settings["lab"]["island"][key]
         contents = [self._once(log, partial(_contents, log)) for log in logs]
         text = json.dumps([settings, software, contents, *also], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:20]

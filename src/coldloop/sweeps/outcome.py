@@ -14,7 +14,7 @@ from coldloop.fleet.config import Study
 from coldloop.fleet.own_code import with_names
 from coldloop.fleet.simulation import simulate_each
 from coldloop.grids.choice import GridChoice
-from coldloop.metrics.trial import alarm_sentences, unaudited_warnings
+from coldloop.metrics.trial import alarm_sentences, event_columns, unaudited_warnings
 from coldloop.site.config import TrialConfig
 from coldloop.site.played import Logs
 from coldloop.sweeps.cases import Case
@@ -78,6 +78,9 @@ def _trial(config: TrialConfig, logs: Logs | None, scratch: str) -> Outcome:
         "lockout_violations": trial.lockout_violations,
         "overrides": trial.overrides,
         "needed_restoring": trial.needed_restoring,
+        **event_columns(trial.events),
+        "release_nadir_hz": trial.release.nadir_hz if trial.release else None,
+        "collapsed_at_s": trial.collapsed_at_s,
     }
     warnings = [*alarm_sentences([trial]), *trial.warnings, *unaudited_warnings([trial])]
     return Outcome(figures | (asdict(trial.reserve) if trial.reserve else {}), warnings)

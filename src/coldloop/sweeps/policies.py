@@ -11,7 +11,7 @@ import pandas as pd
 
 from coldloop.bench.operator import Operator
 from coldloop.errors import ColdloopError, InputError
-from coldloop.metrics.trial import TrialResult
+from coldloop.metrics.trial import EVENT_FIGURES, TrialResult, event_column
 from coldloop.settings import ConfigSource, load_config
 from coldloop.site.config import TrialConfig
 from coldloop.site.played import Logs, fit_script, load_logs
@@ -49,6 +49,34 @@ class PolicyTrials:
     def violations(self) -> int:
         return int(self.figures["violations"].sum())
 
+    @property
+    def collapses(self) -> int:
+        return int(self.figures["collapsed"].sum())
+
+    @property
+    def has_failed(self) -> bool:
+        return bool(self.violations or self.collapses or self.figures["alarms"].any())
+
+    def of_event(self, number: int, figure: str) -> "pd.Series[float]":
+        return self.figures[event_column(number, figure)]
+
+    def event_restored(self, number: int) -> int:
+        """In how many trials the frequency came back after this event, or never left."""
+        return int((self.of_event(number, "restore_time_s") < math.inf).sum())
+
+    def event_estimates(self, number: int) -> dict[str, Estimated]:
+        """An event's median restore time, and the means of its other figures."""
+        means = {key: mean_of(self.of_event(number, key)) for key in EVENT_FIGURES}
+        restore_time_s = median_of(self.of_event(number, "restore_time_s").dropna())
+        return means | {"restore_time_s": restore_time_s}
+
+    def event_differences_from(self, other: "PolicyTrials", number: int) -> dict[str, Estimated]:
+        """As `differences_from`, for an event's figures."""
+        return {
+            key: mean_of(self.of_event(number, key) - other.of_event(number, key))
+            for key in EVENT_FIGURES
+        }
+
     def estimates(self) -> dict[str, Estimated]:
         """The median restore time of the trials that needed restoring, and the `MEANS`."""
         restore_time_s = median_of(self.figures["restore_time_s"].dropna())
@@ -73,13 +101,22 @@ class PolicyComparison:
     def seeds(self) -> list[int]:
         return self.policies[0].figures.index.tolist()
 
-    def warnings(self) -> list[str]:
-        """The violations, and the most frequent of the trials' own warnings."""
-        texts = [
+    def failures(self) -> list[str]:
+        """The violations and the collapses, which overturn the figures."""
+        return [
             f"{policy.name} broke a temperature or lockout limit {policy.violations} times"
             for policy in self.policies
             if policy.violations
+        ] + [
+            f"under {policy.name} the island collapsed in {policy.collapses} of {len(self.seeds)} "
+            "trials, whose figures mean nothing"
+            for policy in self.policies
+            if policy.collapses
         ]
+
+    def warnings(self) -> list[str]:
+        """The `failures`, and the most frequent of the trials' own warnings."""
+        texts = self.failures()
         names_of: dict[tuple[str, int], list[str]] = defaultdict(list)
         for policy in self.policies:
             trials = policy.figures["warnings"]
@@ -104,7 +141,10 @@ class PolicyComparison:
                 "restored": policy.restored,
                 **{key: one.value for key, one in estimates.items()},
                 "violations": policy.violations,
-                "intervals": {key: [one.low, one.high] for key, one in estimates.items()},
+                "collapses": policy.collapses,
+                "release_nadir_hz": mean_of(policy.figures["release_nadir_hz"]).value,
+                "intervals": _intervals(estimates),
+                "events": list(self._event_entries(policy)),
             }
             if policy is not first:
                 differences = policy.differences_from(first)
@@ -116,6 +156,21 @@ class PolicyComparison:
             "seeds": self.seeds,
             "warnings": self.warnings(),
         }
+
+    def _event_entries(self, policy: PolicyTrials) -> Iterator[dict[str, Any]]:
+        first = self.policies[0]
+        for number, event in enumerate(self.config.events, 1):
+            estimates = policy.event_estimates(number)
+            entry = event.model_dump() | {key: one.value for key, one in estimates.items()}
+            entry |= {"restored": policy.event_restored(number), "intervals": _intervals(estimates)}
+            if policy is not first:
+                differences = policy.event_differences_from(first, number)
+                entry["against_first"] = {key: one._asdict() for key, one in differences.items()}
+            yield entry
+
+
+def _intervals(estimates: Mapping[str, Estimated]) -> dict[str, list[float]]:
+    return {key: [one.low, one.high] for key, one in estimates.items()}
 
 
 def compare_policies(

@@ -10,7 +10,8 @@ from coldloop.control.controller import Phase
 from coldloop.control.site import METER
 from coldloop.devices import Quantity
 from coldloop.errors import ColdloopError
-from coldloop.metrics.trial import TrialResult, alarm_sentences
+from coldloop.metrics.frequency import measure_events
+from coldloop.metrics.trial import TrialResult, alarm_sentences, event_column, event_columns
 from coldloop.records.trial import RecordedTrial
 
 _BEFORE_CUT_S = 60.0
@@ -44,6 +45,10 @@ def measure_window(result: TrialResult, window_s: float) -> tuple[dict[str, Any]
         "energy_shed_wh": _energy_shed_wh(run, truth, start_s, end_s),
         "switchings": _switchings(truth, start_s, end_s),
         "warmest_c": _warmest_c(truth, start_s, end_s),
+        **_event_figures(run, result, end_s),
+        "release_nadir_hz": result.release.nadir_hz if result.release else math.nan,
+        "strayed_in_control": result.strayed_in_control,
+        "collapsed": result.collapsed_at_s is not None,
         "violations": len(result.violations),
         "alarms": len(result.alarms),
         "warnings": "\n".join([*alarm_sentences([result]), *result.warnings]),
@@ -58,6 +63,16 @@ def measure_window(result: TrialResult, window_s: float) -> tuple[dict[str, Any]
         "fridges_w": _sampled(fridges_w, times_s),
     }
     return figures, pd.DataFrame(trace, pd.Index(times_s - start_s, name="time_s"))
+
+
+def _event_figures(run: RecordedTrial, result: TrialResult, end_s: float) -> dict[str, float]:
+    """The last event's figures end with the window, however soon a policy's control has ended."""
+    events = measure_events(run, result.collapsed_at_s, end_s)
+    columns = event_columns(events)
+    for number, event in enumerate(events, 1):
+        if event.was_never_restored:
+            columns[event_column(number, "restore_time_s")] = math.inf
+    return {name: math.nan if value is None else value for name, value in columns.items()}
 
 
 def _between(values: "pd.Series[float]", start_s: float, end_s: float) -> "pd.Series[float]":

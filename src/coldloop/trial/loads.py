@@ -9,6 +9,7 @@ from coldloop.control.controller import Phase, TrialController
 from coldloop.control.emulation import SUPPORT_GAUGE, LoadEmulation
 from coldloop.control.site import BATTERY
 from coldloop.devices import Role
+from coldloop.metrics.events import COLLAPSE_GAUGE, RATE_GAUGE
 from coldloop.site.build import Site
 from coldloop.site.config import TrialConfig
 from coldloop.trial.dispatch import Dispatcher
@@ -30,6 +31,7 @@ class Loads:
         self._listed = {device.name for device in (*site.real, *site.models)}
         self._emulation = LoadEmulation(config.grid.battery_w)
         self._is_supporting = controller.policy.battery_support_w() is not None
+        self._has_told_collapse = False
 
     def drive(
         self, time_s: float, dispatcher: Dispatcher, linked: Collection[str]
@@ -41,6 +43,8 @@ class Loads:
         gauges = {"fridges_w": float(reported_w.sum())}
         if config.fridge:
             lab.real_fridges_w = float(reported_w[: len(config.fridge)].sum())
+        if not config.meter:
+            self._add_truth(gauges)
         for load in self.names:
             if load not in linked:
                 continue
@@ -54,6 +58,14 @@ class Loads:
                 # The meter may be simulated, and must then feel this load.
                 lab.set_power(load, dispatcher.confirmed_w[load])
         return gauges
+
+    def _add_truth(self, gauges: dict[str, float]) -> None:
+        """What a simulated grid did too quickly for its meter to show. Each is given once."""
+        grid = self._lab.island
+        if grid.step_rate_hz_per_s is not None:
+            gauges[RATE_GAUGE], grid.step_rate_hz_per_s = grid.step_rate_hz_per_s, None
+        if grid.has_collapsed and not self._has_told_collapse:
+            gauges[COLLAPSE_GAUGE], self._has_told_collapse = 1.0, True
 
     def _battery_w(self, gauges: dict[str, float]) -> float:
         """The battery's set-point. Its parts are added to `gauges`."""

@@ -9,6 +9,7 @@ from coldloop.control.controller import Cycle, Phase
 from coldloop.control.safety.guard import Guard
 from coldloop.control.snapshot import Snapshot
 from coldloop.site.config import ScriptSettings
+from coldloop.site.events import added_load_w, standing_load_w
 
 FAST_FORWARD_CYCLE_S = 20.0
 """The control cycle while simulated fridges are observed on the virtual clock."""
@@ -24,6 +25,8 @@ _CONNECT_S = 120.0
 over a wire meets its fridges in the same state as one in-process."""
 _LONGEST_RELEASE_S = 1200.0
 """Time for the longest minimum off time and the restart queue. A dead plug never confirms."""
+_EVENT_SHOWS_S = 30.0
+"""Control outlasts the last listed event by this, so that the frequency has had time to fall."""
 
 
 def script_start_s(observe_s: float) -> float:
@@ -46,6 +49,9 @@ class Script:
         self.start_s = self.released_s = math.inf
         self._settings = settings
         self._control_end_s = min(settings.control_at_s + settings.control_for_s, played_for_s)
+        self._events = settings.events()
+        self._standing_w = standing_load_w(self._events)
+        self._first_event_s = min((event.at_s for event in self._events), default=math.inf)
         self._ready_since_s = self._connected_s = math.inf
         self.observe(slice(None), 0.0)
 
@@ -68,10 +74,10 @@ class Script:
         return min(start_s + self._control_end_s, self.released_s) + self._settings.settle_s
 
     def dump_load_w(self, time_s: float) -> float:
-        settings = self._settings
-        disturbed_s = time_s - self.start_s - settings.disturb_at_s
-        on = 0 <= disturbed_s < settings.disturb_for_s and self.phase is not Phase.STOP
-        return settings.disturb_w if on else 0.0
+        """The standing load for steps down comes on with the end of the observation."""
+        if self.phase is Phase.STOP or not self.observed:
+            return 0.0
+        return self._standing_w + added_load_w(self._events, time_s - self.start_s + _EARLY_S)
 
     def advance(self, snapshot: Snapshot, not_ready: str | None, next_s: float) -> None:
         """`not_ready` names a device that the experiment cannot start without."""
@@ -85,7 +91,7 @@ class Script:
             elapsed_s = next_s - self.start_s + _EARLY_S
             if elapsed_s >= self._settings.control_at_s:
                 self.phase = Phase.CONTROL
-            elif self._settings.disturb_w and elapsed_s >= self._settings.disturb_at_s:
+            elif elapsed_s >= self._first_event_s:
                 self.phase = Phase.DISTURB
 
     def _observe(self, snapshot: Snapshot, not_ready: str | None, next_s: float) -> None:
@@ -129,7 +135,9 @@ class Script:
         restored_hz = snapshot.nominal_hz - settings.restored_within_hz
         restored = snapshot.frequency_hz is not None and snapshot.frequency_hz >= restored_hz
         self.waiting = "" if snapshot.frequency_hz else "a frequency; nothing is shed without one"
-        if (restored and settings.until_restored) or next_s - self.start_s >= self._control_end_s:
+        elapsed_s = next_s - self.start_s
+        is_done = restored and settings.until_restored and not _awaits_event(settings, elapsed_s)
+        if is_done or elapsed_s >= self._control_end_s:
             self.phase, self.released_s, self.waiting = Phase.RELEASE, next_s, ""
 
     def _release(self, snapshot: Snapshot, next_s: float) -> None:
@@ -142,11 +150,16 @@ class Script:
             self.phase = Phase.STOP
 
 
+def _awaits_event(settings: ScriptSettings, elapsed_s: float) -> bool:
+    return any(elapsed_s < event.at_s + _EVENT_SHOWS_S for event in settings.event)
+
+
 def opening_warnings(settings: ScriptSettings, guard: Guard, cycle: Cycle) -> Iterator[str]:
     """What, in the first cycle of control, explains a trial in which nothing happens."""
     snapshot = cycle.snapshot
     restored_hz = snapshot.nominal_hz - settings.restored_within_hz
-    if settings.island and settings.until_restored and (snapshot.frequency_hz or 0) >= restored_hz:
+    ends_at_once = settings.until_restored and not _awaits_event(settings, settings.control_at_s)
+    if settings.island and ends_at_once and (snapshot.frequency_hz or 0) >= restored_hz:
         yield "the frequency was not low as control began; was the breaker open?"
     if not (snapshot.can_shed.any() or snapshot.held.any()):
         obstacles = guard.obstacles().items()

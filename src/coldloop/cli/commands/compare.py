@@ -6,8 +6,25 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from coldloop.cli.log_options import LogFlags, with_log_flags
-from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed, overrides
-from coldloop.cli.output import print_json, print_table, progress, say, warn
+from coldloop.cli.options import (
+    DEFAULT_OUT,
+    Assignments,
+    ConfigName,
+    Figures,
+    Json,
+    Out,
+    Seed,
+    overrides,
+)
+from coldloop.cli.output import (
+    print_json,
+    print_table,
+    progress,
+    report_keys,
+    report_lines,
+    say,
+    warn,
+)
 from coldloop.cli.study_options import (
     Devices,
     FrequencyLog,
@@ -53,6 +70,7 @@ def compare(
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
+    figures: Figures = None,
     as_json: Json = False,
     *,
     log_flags: LogFlags,
@@ -60,8 +78,8 @@ def compare(
     """Compare policies on the same trials, or fleet controllers on one study.
 
     Policies run on the same seeds, and are measured over script.control_for_s from the start of
-    control. The exit status is 1 after a violation or an alarm. The flags from --controller to
-    --reference, and those for reading a log, are for a study.
+    control. The exit status is 1 after a violation, an alarm or a collapse. The flags from
+    --controller to --reference, and those for reading a log, are for a study.
 
     Example: coldloop compare syslab --policy adaptive --policy shed-all --trials 8
 
@@ -78,7 +96,8 @@ def compare(
                 'file says kind = "study"'
             )
         changes = overrides(assignments, {"seed": seed})
-        _compare_policies(config, plugin_names("policies", policies), changes, trials, out, as_json)
+        names = plugin_names("policies", policies)
+        _compare_policies(config, names, changes, trials, out, figures=figures, as_json=as_json)
         return
 
     if policies or trials is not None:
@@ -95,7 +114,8 @@ def compare(
         assignments=assignments,
         log_flags=log_flags,
     )
-    _compare_controllers(config, plugin_names("controllers", controllers), changes, out, as_json)
+    names = plugin_names("controllers", controllers)
+    _compare_controllers(config, names, changes, out, figures=figures, as_json=as_json)
 
 
 def _compare_policies(
@@ -104,6 +124,8 @@ def _compare_policies(
     changes: dict[str, Any],
     trials: int | None,
     out: Path,
+    *,
+    figures: str | None,
     as_json: bool,
 ) -> None:
     import coldloop
@@ -114,25 +136,34 @@ def _compare_policies(
         comparison = coldloop.compare(
             config, names, changes, trials=trials, out=out, workers=None, progress=done
         )
-        report = comparison.report()
+        report = comparison.report(figures=figures)
     assert isinstance(comparison, ComparedPolicies)
     for warning in comparison.warnings():
         warn(f"warning: {warning}")
     if as_json:
-        print_json(comparison.summary() | {"report": report})
+        print_json(comparison.summary() | report_keys(report))
     else:
         say(f"{reports.describe_window(comparison)}\n")
         print_table(*reports.figures_table(comparison))
         if len(comparison.policies) > 1:
             say("")
             print_table(*reports.differences_table(comparison))
-        say(f"\nReport: {report}")
-    if any(policy.violations or policy.figures["alarms"].any() for policy in comparison.policies):
+        for table in reports.event_tables(comparison):
+            say("")
+            print_table(*table)
+        say(f"\n{report_lines(report)}")
+    if any(policy.has_failed for policy in comparison.policies):
         raise Exit(1)
 
 
 def _compare_controllers(
-    config: str, names: list[str], changes: dict[str, Any], out: Path, as_json: bool
+    config: str,
+    names: list[str],
+    changes: dict[str, Any],
+    out: Path,
+    *,
+    figures: str | None,
+    as_json: bool,
 ) -> None:
     import coldloop
     from coldloop.api.comparisons import ComparedControllers
@@ -141,7 +172,7 @@ def _compare_controllers(
     check_out(out)
     with progress("Comparing") as done:
         comparison = coldloop.compare(config, names, changes, progress=done)
-        report = comparison.report(out)
+        report = comparison.report(out, figures=figures)
     assert isinstance(comparison, ComparedControllers)
     results = list(comparison.results.values())
     found = {"controllers": [one.summary for one in results], "warnings": results[0].warnings}

@@ -5,8 +5,8 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from coldloop.cli.log_options import LogFlags, log_settings, with_log_flags
-from coldloop.cli.options import DEFAULT_OUT, Assignments, Json, Out, Seed, overrides
-from coldloop.cli.output import print_json, print_table, say, warn
+from coldloop.cli.options import DEFAULT_OUT, Assignments, Figures, Json, Out, Seed, overrides
+from coldloop.cli.output import print_json, print_table, report_keys, report_lines, say, warn
 
 
 @with_log_flags(without=("quantity", "nominal_hz"))
@@ -49,6 +49,7 @@ def qualify(
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
+    figures: Figures = None,
     as_json: Json = False,
     *,
     log_flags: LogFlags,
@@ -88,13 +89,14 @@ def qualify(
             operator=Operator(watch),
             tell=warn,
         )
+    report = result.report(figures=figures)
     for warning in result.warnings:
         warn(f"warning: {warning}")
     if as_json:
-        print_json(asdict(result))
+        print_json(asdict(result) | report_keys(report))
     else:
         print_table(*result.table())
         say("\n".join(("", *result.notes, "", f"{result.product}: it {result.summary}.")))
-        say(f"{PRE_CHECK}\nReport: {result.report}")
+        say(f"{PRE_CHECK}\n{report_lines(report)}")
     if not result.passed:
         raise Exit(1)

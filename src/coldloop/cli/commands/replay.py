@@ -8,6 +8,7 @@ from coldloop.cli.log_options import LogFlags, log_settings, with_log_flags
 from coldloop.cli.options import (
     DEFAULT_OUT,
     Assignments,
+    Figures,
     Json,
     ModelName,
     Out,
@@ -16,7 +17,15 @@ from coldloop.cli.options import (
     overrides,
     policy_name,
 )
-from coldloop.cli.output import print_json, print_table, progress, say, warn
+from coldloop.cli.output import (
+    print_json,
+    print_table,
+    progress,
+    report_keys,
+    report_lines,
+    say,
+    warn,
+)
 from coldloop.cli.page_options import Dashboard, Host, Port, page_address
 
 if TYPE_CHECKING:
@@ -60,6 +69,7 @@ def replay(
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
+    figures: Figures = None,
     as_json: Json = False,
     *,
     log_flags: LogFlags,
@@ -94,21 +104,22 @@ def replay(
             out=out,
             watch=lambda status, done: show(status) if paced else advance(done),
         )
-    _print(result, as_json)
+    _print(result, figures, as_json)
     if dashboard:
         result.serve(speed=speed, tell=warn, **address)
     if result.identical is False and not result.changed:
         raise Exit(1)
 
 
-def _print(result: "Replay", as_json: bool) -> None:
+def _print(result: "Replay", figures: str | None, as_json: bool) -> None:
     from coldloop.replays.result import MOST_SHOWN_ROWS
 
+    report = result.report(figures=figures)
     for warning in result.warnings:
         warn(f"warning: {warning}")
     tell = warn if as_json else say
     if as_json:
-        print_json(result.as_dict())
+        print_json(result.as_dict() | report_keys(report))
     else:
         for table in result.tables:
             if not table.rows:
@@ -124,4 +135,4 @@ def _print(result: "Replay", as_json: bool) -> None:
     for path in result.files:
         if path.suffix == ".toml":
             tell(f"Fitted fleet: {path.resolve()}")
-    tell(f"Report: {result.report.resolve()}")
+    tell(report_lines(report))

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from coldloop.cli.options import Json, RunDir
-from coldloop.cli.output import print_json, say
+from coldloop.cli.options import Figures, Json, RunDir
+from coldloop.cli.output import print_json, report_keys, report_lines, say
 
 
 def report(
@@ -14,6 +14,7 @@ def report(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write here instead of in the run's folder.")
     ] = None,
+    figures: Figures = None,
     as_json: Json = False,
 ) -> None:
     """Write a run's report as one self-contained HTML file.
@@ -22,8 +23,8 @@ def report(
     """
     import coldloop
 
-    path = coldloop.report(run_dir, out=out).resolve()
+    path = coldloop.report(run_dir, out=out, figures=figures)
     if as_json:
-        print_json({"report": path})
+        print_json(report_keys(path) | {"report": path.resolve()})
     else:
-        say(f"Report: {path}")
+        say(report_lines(path))

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from coldloop.cli.options import DEFAULT_OUT, Json, Out
-from coldloop.cli.output import print_json, print_table, progress, say
+from coldloop.cli.options import DEFAULT_OUT, Figures, Json, Out
+from coldloop.cli.output import print_json, print_table, progress, report_keys, report_lines, say
 from coldloop.cli.study_options import check_out
 
 
@@ -27,6 +27,7 @@ def reproduce(
     ] = False,
     seed: Annotated[int, Option(metavar="N", min=0, help="The seed of every simulation.")] = 1,
     out: Out = DEFAULT_OUT,
+    figures: Figures = None,
     as_json: Json = False,
 ) -> None:
     """List a paper's published figures beside ours.
@@ -46,16 +47,16 @@ def reproduce(
         table = coldloop.reproduce(
             paper, seed, frequency_logs=frequency or (), full=full, progress=done
         )
-        report = table.report(out)
+        report = table.report(out, figures=figures)
     tally = reports.tally(table)
     if as_json:
-        print_json({"rows": table.to_dict("records"), "summary": tally, "report": report})
+        print_json({"rows": table.to_dict("records"), "summary": tally} | report_keys(report))
     else:
         for name in table["paper"].unique():
             rows = reports.rows_of(table, name)
             print_table([PAPERS[name], *reports.COLUMNS], reports.cells(rows))
             say("")
-        say(f"{reports.summary(table)}\nReport: {report}")
+        say(f"{reports.summary(table)}\n{report_lines(report)}")
     independent = tally[Worth.INDEPENDENT]
     if strict and independent["hold"] < independent["rows"]:
         raise Exit(1)

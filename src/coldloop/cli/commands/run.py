@@ -1,6 +1,6 @@
 """coldloop run"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -9,6 +9,7 @@ from coldloop.cli.options import (
     DEFAULT_OUT,
     Assignments,
     ConfigName,
+    Figures,
     Json,
     ModelName,
     Out,
@@ -18,8 +19,9 @@ from coldloop.cli.options import (
     overrides,
     policy_name,
 )
-from coldloop.cli.output import print_json, progress, warn
+from coldloop.cli.output import print_json, progress, report_keys, warn
 from coldloop.cli.page_options import Dashboard, Host, Port, page_address
+from coldloop.errors import InputError
 
 
 @with_log_flags(fridges=True)
@@ -53,14 +55,15 @@ def run(
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
+    figures: Figures = None,
     as_json: Json = False,
     *,
     log_flags: LogFlags,
 ) -> None:
     """Run a trial: simulated, on emulators or on a bench.
 
-    Ctrl-C releases every fridge and ends the trial. The exit status is 1 after a violation or an
-    alarm, or if a plug did not confirm its release.
+    Ctrl-C releases every fridge and ends the trial. The exit status is 1 after a violation, an
+    alarm or an island's collapse, or if a plug did not confirm its release.
 
     The flags from --quantity on say how to read --fridges, or --frequency if that is the only log.
 
@@ -75,6 +78,8 @@ def run(
     from coldloop.cli.live import live_status
     from coldloop.cli.results import print_trials
 
+    if figures and not report:
+        raise InputError("--figures writes the report's plots; remove it, or --no-report")
     with ExitStack() as shown:
         # Only a batch of trials tells its progress, so the bar is opened on first use.
         bar = cache(lambda: shown.enter_context(progress("trials")))
@@ -97,8 +102,12 @@ def run(
             progress=lambda share: bar()(share),
             **page_address(dashboard, host, port),
         )
-    if as_json:
-        print_json({"trials": [asdict(result) for result in results]})
-    print_trials(results, quiet=as_json, report=report)
+    found: dict[str, Any] = {"trials": [asdict(result) for result in results]}
+    try:
+        if written := print_trials(results, quiet=as_json, report=report, figures=figures):
+            found |= report_keys(written)
+    finally:  # the results are given even if the report cannot be written
+        if as_json:
+            print_json(found)
     if any(result.has_failed for result in results):
         raise Exit(1)

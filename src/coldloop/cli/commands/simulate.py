@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from coldloop.cli.log_options import LogFlags, with_log_flags
-from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Json, Out, Seed
+from coldloop.cli.options import DEFAULT_OUT, Assignments, ConfigName, Figures, Json, Out, Seed
 from coldloop.cli.output import progress, warn
 from coldloop.cli.study_options import (
     Devices,
@@ -46,6 +46,7 @@ def simulate(
     seed: Seed = None,
     out: Out = DEFAULT_OUT,
     assignments: Assignments = None,
+    figures: Figures = None,
     as_json: Json = False,
     *,
     log_flags: LogFlags,
@@ -60,7 +61,7 @@ def simulate(
     """
     import coldloop
     from coldloop import plugins
-    from coldloop.reports.study import describe, figures
+    from coldloop.reports import study as reports
 
     changes = study_flags(
         seed=seed,
@@ -82,15 +83,15 @@ def simulate(
     with progress("Simulating") as done:
         if delay_map:
             table = coldloop.delay_map(config, changes, controller=name, progress=done)
-            report = table.report(out)
+            report = table.report(out, figures=figures)
             found = {"delays": table.to_dict("records")}
             header, rows = list(table.columns), table.to_numpy().tolist()
         else:
             result = coldloop.simulate(config, changes, controller=name, progress=done)
-            report = result.report(out)
+            report = result.report(out, figures=figures)
             found = result.summary | {"warnings": result.warnings}
             for note in result.notes:
                 warn(note)
-            header = [result.study.controller.name, describe(result.summary)]
-            rows = figures(result.summary)
+            header = [result.study.controller.name, reports.describe(result.summary)]
+            rows = reports.figures(result.summary)
     print_results(found=found, header=header, rows=rows, report=report, as_json=as_json)

@@ -27,6 +27,8 @@ _GLIMPSE_S = 4.0
 """How much of an answer will do for an estimate, when no step has to be taken back."""
 _LEARN_FOR_S = 60.0
 """How long after a step the frequency's changes are put down to the fridges."""
+_INRUSH_S = 3.0
+"""A frequency that stays off for longer than this has met an event, and not just an inrush."""
 _PROBE_EVERY_S = 45.0
 _PROBE_SHARE = 0.1
 """A step that no estimate sizes: how often, and its share of the running power."""
@@ -60,6 +62,8 @@ class AdaptivePolicy(Policy):
         self._stepped_s = self._stepped_hz = -math.inf
         """The time and deviation of the last decision of either kind."""
         self._shed_s = -math.inf
+        self._near_nominal_s = -math.inf
+        """When the frequency was last within the trigger's distance of nominal, during control."""
         self._most_shed_w = 0.0
         self._imbalance_w = self._shed_w = math.nan
         self._exhausted = False
@@ -78,6 +82,10 @@ class AdaptivePolicy(Policy):
         if not snapshot.active:
             self._exhausted = False
             return []
+        if abs(deviation_hz) <= self.settings.trigger_below_hz:
+            self._near_nominal_s = snapshot.time_s
+        elif snapshot.time_s - self._near_nominal_s > _INRUSH_S and not self._grid.known:
+            self._grid.note_event(self._near_nominal_s + _INRUSH_S)
         if snapshot.time_s - self._stepped_s <= _LEARN_FOR_S:
             self._grid.learn(_GLIMPSE_S if snapshot.until_restored else _RESPONSE_S)
         decisions = [

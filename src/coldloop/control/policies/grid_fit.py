@@ -46,6 +46,7 @@ class SwingEstimator:
         self._history: deque[_Point] = deque()
         self._steady_w = self._power_w = self._answered_s = 0.0
         self._moments = np.zeros((3, 3))
+        self._event_s = -math.inf
 
     @property
     def known(self) -> bool:
@@ -74,6 +75,13 @@ class SwingEstimator:
         faded_hz_per_s = self.steepest_hz_per_s * math.exp(-step_s / _MEMORY_S)
         self.steepest_hz_per_s = max(faded_hz_per_s, -self.rate_hz_per_s)
 
+    def note_event(self, time_s: float) -> None:
+        """The supply changed at this time, so nothing is learnt from windows that span it.
+
+        They must also begin after the reports of a step that answered it at once.
+        """
+        self._event_s = time_s
+
     def learn(self, least_s: float) -> None:
         """Compare the last two windows, between which the supply is taken not to have changed.
 
@@ -82,6 +90,8 @@ class SwingEstimator:
         before, after = self._means(2, _WINDOW_S).T
         change = (after - before) * (1, 1, -1)
         if self._span_s < 2 * _WINDOW_S or abs(change[2]) < _LEAST_CHANGE_W:
+            return
+        if self._history[-1].time_s - self._event_s < 2.5 * _WINDOW_S:
             return
         step_s = self._history[-1].time_s - self._history[-2].time_s
         self._moments = self._moments * math.exp(-step_s / _MEMORY_S) + np.outer(change, change)

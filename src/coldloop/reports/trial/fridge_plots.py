@@ -98,7 +98,8 @@ def _plot_temperatures(
         caption += f" Shown are the {len(chosen)} of {len(measured)} that were shed longest."
     names, places = [specs[fridge].name for fridge in chosen], axis.place(time_s)
     height = 1.25 if len(chosen) > _PANELS_IN_A_ROW else 2.2
-    with page.panels(caption, names, _PANELS_IN_A_ROW, height) as panels:
+    labels = (f"Time ({axis.unit})", "Temperature (°C)")
+    with page.panels(caption, names, _PANELS_IN_A_ROW, height, labels) as panels:
         for axes, fridge, thermometer in zip(panels, chosen, thermometers, strict=True):
             values = temperatures_c[thermometer]
             axes.plot(axis.place(values.index), values.to_numpy(), color="#111827", linewidth=1)

@@ -45,11 +45,14 @@ def plot_grid(
     caption = "Frequency, the fridges' reported power and the other power flows."
     if steps:
         caption += " Triangles mark steps."
+    if run.script_events:
+        caption += " Dotted lines mark the script's events."
     with page.plot(caption, rows=3 if has_flows else 2, height=2.1, sharex=True) as axes:
         axes[0].plot(axis.place(frequency.index), frequency, color=BLUE)
         axes[0].axhline(run.setup.nominal_hz, color=GREY, linewidth=0.8)
         for label, level_hz in run.meta.get("thresholds_hz", {}).items():
             axes[0].axhline(level_hz, color=RED, linewidth=0.8, linestyle="--", label=label)
+        _mark_events(axes[0], run, axis)
         if steps:
             at = axis.place([run.phase_starts_s[Phase.CONTROL] + step.time_s for step in steps])
             edge = axes[1].get_xaxis_transform()
@@ -76,13 +79,24 @@ def _frequency_and_power(
 ) -> tuple["pd.Series[float]", dict[str, "pd.Series[float]"]]:
     """The outlines of the meter's plausible frequency, and of the power of all but the fridges."""
     frequency, power = Outlines(axis), Outlines(axis)
+    # An island's collapse lies beyond what the guard believes.
+    range_hz = run.setup.nominal_hz / 2 if run.script.island else run.guard.frequency_range_hz
     for _, hz in reading_chunks(run, Quantity.FREQUENCY, axis.zero_s, [METER]):
-        plausible = (hz - run.setup.nominal_hz).abs() <= run.guard.frequency_range_hz
+        plausible = (hz - run.setup.nominal_hz).abs() <= range_hz
         frequency.add(METER, hz.where(plausible))
     devices = [METER, BATTERY, DUMP_LOAD]
     for device, power_w in reading_chunks(run, Quantity.POWER, axis.zero_s, devices):
         power.add(device, power_w)
     return frequency.series().get(METER, _EMPTY), power.series()
+
+
+def _mark_events(axes: Axes, run: RecordedTrial, axis: TimeAxis) -> None:
+    edge = axes.get_xaxis_transform()
+    for number, event in enumerate(run.script_events, 1):
+        if run.script_start_s + event.at_s <= (axis.last_s or 0.0):
+            (at,) = axis.place([run.script_start_s + event.at_s])
+            axes.axvline(at, color=GREY, linewidth=0.8, linestyle=":")
+            axes.text(at, 0.98, f" {number}", color=GREY, transform=edge, va="top")
 
 
 def _shade_control(axes: Axes, run: RecordedTrial, axis: TimeAxis) -> None:
@@ -163,6 +177,7 @@ def plot_gauges(
             by_unit.setdefault(unit, {})[name] = values
     if not by_unit:
         return
+    page.heading("The policy")
     with page.plot("The policy's own figures.", rows=len(by_unit), height=1.9, sharex=True) as axes:
         for one, group in zip(axes, by_unit.values(), strict=True):
             for name, values in group.items():

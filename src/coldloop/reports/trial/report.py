@@ -7,21 +7,30 @@ from typing import Any
 
 from coldloop.metrics.delivery import GAUGES, ReserveResult
 from coldloop.metrics.steps import count_sheds, measure_steps
-from coldloop.metrics.trial import TrialResult, alarm_sentences, measure, why_no_restore_time
+from coldloop.metrics.trial import (
+    TrialResult,
+    alarm_sentences,
+    collapse_sentences,
+    measure,
+    why_no_restore_time,
+)
 from coldloop.records.trial import RecordedTrial
 from coldloop.reports.cells import shown
 from coldloop.reports.event import show_event
 from coldloop.reports.page import Page
+from coldloop.reports.results import ReportPath
+from coldloop.reports.trial.events import EVENTS_EXPLAINED, events_table, release_sentence
 from coldloop.reports.trial.fridge_plots import plot_fridges
 from coldloop.reports.trial.outlines import TimeAxis, gauge_outlines
 from coldloop.reports.trial.power_plots import plot_gauges, plot_grid, plot_reserve
-from coldloop.reports.trial.summary import NOTHING_TO_RESTORE_SENTENCE, caveats, zero_s
+from coldloop.reports.trial.summary import NOTHING_TO_RESTORE_SENTENCE, caveats, overturning, zero_s
 
 _WHOLE = "`coldloop export` gives them all"
+_BY_OPERATOR = {"pause": "(paused shedding)", "resume": "(resumed shedding)"}
 _ALL_UNAUDITED = "the trial's result has them all, as `unaudited`"
 
 
-def write_trial_report(run_dir: str | Path, path: Path | None = None) -> Path:
+def write_trial_report(run_dir: str | Path, path: Path | None = None) -> ReportPath:
     """Write a trial's report, and give its path. The record need not fit in memory.
 
     Args:
@@ -37,22 +46,28 @@ def write_trial_report(run_dir: str | Path, path: Path | None = None) -> Path:
     )
     # Control that goes on sheds for as long as it lasts, which makes no steps to tell apart.
     steps = measure_steps(run) if result.needed_restoring and run.script.until_restored else []
-    for sentence in alarm_sentences([result]):
+    for sentence in alarm_sentences([result]) + collapse_sentences([result]):
         page.alarm(sentence)
     page.headline(_headline(run, result))
-    if result.needed_restoring is False and not result.reserve:
+    if result.had_nothing_to_restore and not result.reserve:
         page.paragraph(NOTHING_TO_RESTORE_SENTENCE)
     axis = TimeAxis.of(run)
     gauges = gauge_outlines(run, axis)
-    for note in caveats(result):
-        page.note(note)
+    _caveats(page, run, result)
+    if result.events and not result.reserve:
+        _event_figures(page, result)
     if result.reserve:
         _reserve(page, run, axis, result.reserve)
+        if result.events:
+            _event_figures(page, result)
     if event := run.meta.get("grid_event"):
         show_event(page, event["time_s"], event["runs"])
     if run.script.island or not result.reserve:
         page.heading("The grid")
         plot_grid(page, run, axis, gauges, steps)
+        if sentence := release_sentence([result]):
+            page.paragraph(sentence)
+    _operator_log(page, run)
     plot_gauges(page, run, axis, gauges, GAUGES if result.reserve else ())
     if steps and not result.reserve:
         page.heading("Steps")
@@ -73,6 +88,34 @@ def write_trial_report(run_dir: str | Path, path: Path | None = None) -> Path:
     _tables(page, run, result)
     page.listing("The config, with its defaults", json.dumps(config, indent=2, ensure_ascii=False))
     return page.write(path or run.path.with_name("report.html"))
+
+
+def _caveats(page: Page, run: RecordedTrial, result: TrialResult) -> None:
+    first = overturning(result)
+    if run.select_value("SELECT count(*) FROM events WHERE kind = 'pause'"):
+        first.append("The operator paused shedding, so these are not the policy's figures alone.")
+    for text in first:
+        page.warning(text)
+    for text in caveats(result):
+        if text not in first:
+            page.note(text)
+
+
+def _event_figures(page: Page, result: TrialResult) -> None:
+    page.table(*events_table([result]))
+    page.note(EVENTS_EXPLAINED)
+
+
+def _operator_log(page: Page, run: RecordedTrial) -> None:
+    start_s = zero_s(run)
+    rows = [
+        [f"{time_s - start_s:.0f} s", _BY_OPERATOR.get(kind, detail)]
+        for time_s, kind, detail in run.rows("events")
+        if kind == "note" or kind in _BY_OPERATOR
+    ]
+    if rows:
+        page.heading("The operator's notes")
+        page.long_table(["Time", "Note"], rows, _WHOLE)
 
 
 def _headline(run: RecordedTrial, result: TrialResult) -> list[tuple[str, str]]:
@@ -156,7 +199,7 @@ def _tables(page: Page, run: RecordedTrial, result: TrialResult) -> None:
         page.heading("Decisions")
         header = ["Time", "Fridge", "Action", "By", "Verdict", "Reason"]
         page.long_table(header, timed(run.rows("decisions")), _WHOLE)
-    page.heading("Events")
+    page.heading("What happened when")
     events = (
         (time_s, kind, detail)
         for time_s, kind, detail in run.rows("events")
