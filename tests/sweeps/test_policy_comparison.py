@@ -60,7 +60,9 @@ def test_shed_all_leaves_an_undisturbed_island_alone(tmp_path):
     calm = SMALL | {"script.disturb_w": 0}
     comparison = compare_policies("syslab", ["shed-all"], calm, trials=1, out=tmp_path)
     assert comparison.policies[0].estimates()["switchings"].value == 0
-    assert figures_table(comparison)[1][0][:3] == ["shed-all", "nothing to restore", "-"]
+    header, (row,) = figures_table(comparison)
+    assert row[:2] == ["shed-all", "nothing to restore"]
+    assert "Restore time (s)" not in header
 
 
 @pytest.mark.slow

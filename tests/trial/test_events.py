@@ -59,6 +59,8 @@ def test_each_event_agrees_with_the_closed_forms(tmp_path, nominal_hz, settings)
         assert event.settled_hz == pytest.approx(nominal_hz - fall_hz, abs=0.003)
     assert [event.restore_time_s is None for event in trial.events] == [False, True, True]
     assert not trial.has_failed
+    assert trial.restore_time_s is None, "the dump load's end with the trial restores nothing"
+    assert trial.release.peak_hz < nominal_hz
 
 
 def test_a_light_island_rings_as_its_equation_says():

@@ -76,11 +76,13 @@ def measure_frequency(run: RecordedTrial) -> FrequencyFigures:
     off_s = _find(run, "time_s", first_off, control_s, control_end_s, nominal_hz, LOW_HZ)
     figures = figures._replace(needed_restoring=was_low, strayed_in_control=off_s is not None)
 
-    first_at_nominal = "AND time_s >= ? AND value >= ? ORDER BY rowid LIMIT 1"
-    nominal_s = _find(run, "time_s", first_at_nominal, control_s, nominal_hz - within_hz)
+    # A listed step may last for good, and its end with the trial restores nothing.
+    last_s = run.script_end_s if run.script.event else math.inf
+    first_at_nominal = "AND time_s BETWEEN ? AND ? AND value >= ? ORDER BY rowid LIMIT 1"
+    nominal_s = _find(run, "time_s", first_at_nominal, control_s, last_s, nominal_hz - within_hz)
     if nominal_s is None or _is_by(figures.collapsed_at_s, nominal_s - run.script_start_s):
         return figures
-    highest_hz = _find(run, "max(value)", "AND time_s >= ?", nominal_s)
+    highest_hz = _find(run, "max(value)", "AND time_s BETWEEN ? AND ?", nominal_s, last_s)
     assert highest_hz is not None
     return figures._replace(
         restore_time_s=nominal_s - control_s if was_low else None,
@@ -103,7 +105,7 @@ def measure_events(
         return [EventResult(**event.model_dump()) for event in events]
     last_s, results = (until_s or _control_end_s(run)) - zero_s, []
     for event in events:
-        end_s = min(event_end_s(event, events, last_s), _stop_s(run) - zero_s)
+        end_s = min(event_end_s(event, events, last_s), run.script_end_s - zero_s)
         between = (zero_s + event.at_s - _BEFORE_EVENT_S, zero_s + end_s)
         query = _query(run, "time_s, value", "AND time_s BETWEEN ? AND ? ORDER BY rowid", *between)
         time_s, frequency_hz = np.fromiter(run.select(*query), np.dtype((float, 2))).T
@@ -143,8 +145,8 @@ def _release(run: RecordedTrial) -> ReleaseResult | None:
     if (from_s := run.phase_starts_s.get(Phase.RELEASE)) is None:
         return None
     during = "AND time_s >= ? AND time_s < ?"
-    nadir_hz = _find(run, "min(value)", during, from_s, _stop_s(run))
-    peak_hz = _find(run, "max(value)", during, from_s, _stop_s(run))
+    nadir_hz = _find(run, "min(value)", during, from_s, run.script_end_s)
+    peak_hz = _find(run, "max(value)", during, from_s, run.script_end_s)
     if nadir_hz is None or peak_hz is None:
         return None
     return ReleaseResult(from_s - run.script_start_s, nadir_hz, peak_hz)
@@ -152,7 +154,7 @@ def _release(run: RecordedTrial) -> ReleaseResult | None:
 
 def _collapsed_at_s(run: RecordedTrial) -> float | None:
     """By the meter, or by a simulated grid, which may pass the meter's range between readings."""
-    nominal_hz, stop_s = run.setup.nominal_hz, _stop_s(run)
+    nominal_hz, stop_s = run.setup.nominal_hz, run.script_end_s
     first_beyond = "AND time_s < ? AND abs(value - ?) > ? ORDER BY rowid LIMIT 1"
     read_s = _find(run, "time_s", first_beyond, stop_s, nominal_hz, COLLAPSE_SHARE * nominal_hz)
     told_s = run.select_value(
@@ -166,13 +168,8 @@ def _is_by(time_s: float | None, latest_s: float) -> bool:
     return time_s is not None and time_s <= latest_s
 
 
-def _stop_s(run: RecordedTrial) -> float:
-    """The dump load goes off as the trial stops, which is no part of the experiment."""
-    return run.phase_starts_s.get(Phase.STOP, math.inf)
-
-
 def _control_end_s(run: RecordedTrial) -> float:
-    return run.phase_starts_s.get(Phase.RELEASE, _stop_s(run))
+    return run.phase_starts_s.get(Phase.RELEASE, run.script_end_s)
 
 
 def _find(run: RecordedTrial, what: str, condition: str = "", *values: float) -> float | None:

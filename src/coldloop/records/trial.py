@@ -61,6 +61,17 @@ class RecordedTrial(Record):
         """The lab time at the script's zero. Infinite if the run never got past its observation."""
         return float(self.meta.get("script_start_s", math.inf))
 
+    @cached_property
+    def script_end_s(self) -> float:
+        """The lab time of the last cycle before the stop, which switches the dump load off.
+
+        Infinite if the run has not stopped.
+        """
+        if (stop_s := self.phase_starts_s.get(Phase.STOP)) is None:
+            return math.inf
+        last_s = self.select_value("SELECT max(time_s) FROM cycles WHERE time_s < ?", [stop_s])
+        return float(last_s or stop_s)
+
     @property
     def lacks_observation(self) -> bool:
         """Whether the readings from the observation of its simulated fridges were left out."""

@@ -34,7 +34,7 @@ def drop_empty_panels(figure: Figure) -> None:
     columns = min(grid.ncols, len(panels))
     _arrange(figure, panels, columns, ratios[::columns])
     figure.set_figheight(
-        (figure.get_figheight() - 0.4) * sum(ratios[::columns]) / sum(grid.get_height_ratios())
+        (figure.get_figheight() - 0.4) * sum(ratios[::columns]) / np.sum(grid.get_height_ratios())
         + 0.4
     )
     for axes in panels[::columns]:
@@ -99,6 +99,8 @@ def _fit_text(axes: Axes, letters: int) -> int:
     for axis, most in ((axes.xaxis, letters), (axes.yaxis, 22)):
         axis.label.set(text=textwrap.fill(axis.label.get_text(), most), fontsize=_FONT_PT)
         axis.get_offset_text().set_fontsize(_FONT_PT - 0.5)
+    if axes.xaxis.get_offset_text().get_text():  # such as a date, which stands at the right
+        axes.xaxis.label.set(x=0, horizontalalignment="left")
     for text in axes.texts:
         text.set_fontsize(_FONT_PT - 0.5)
     for line in axes.lines:

@@ -43,9 +43,9 @@ _BY_INTEREST = (
     "temperature_shift_c",
     "above_limit_c",
     "extra_starts_per_day",
-    "release_nadir_hz",
     "steps",
     "temperature_violations",
+    "release_nadir_hz",
 )
 _MOST_FIGURES, _MOST_SERIES, _MOST_NOTES, _MOST_LETTERS = 6, 6, 10, 22
 _MOST_EVENTS = 6
