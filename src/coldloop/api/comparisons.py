@@ -19,7 +19,6 @@ from coldloop.fleet.results import Comparison
 from coldloop.fleet.signals import SignalSource
 from coldloop.notebook import html_table, html_texts
 from coldloop.records.folders import new_result_dir
-from coldloop.reports.results import ReportPath
 from coldloop.settings import ConfigSource, config_name
 from coldloop.sweeps.policies import PolicyComparison, compare_policies
 from coldloop.work import Progress
@@ -32,7 +31,7 @@ Plugins: TypeAlias = Iterable[str | type] | type
 class ComparedControllers(Comparison):
     """One study's results under several controllers."""
 
-    def report(self, out: str | Path = "logs", *, figures: str | None = None) -> ReportPath:
+    def report(self, out: str | Path = "logs", *, figures: str | None = None) -> Path:
         """Write the files that `coldloop compare` writes, and return the HTML report's path.
 
         Args:
@@ -62,7 +61,7 @@ class ComparedPolicies(PolicyComparison):
         """For each policy, a row for each trial under its seed."""
         return {policy.name: policy.figures for policy in self.policies}
 
-    def report(self, out: str | Path | None = None, *, figures: str | None = None) -> ReportPath:
+    def report(self, out: str | Path | None = None, *, figures: str | None = None) -> Path:
         """Write the files that `coldloop compare` writes, and return the HTML report's path.
 
         Args:

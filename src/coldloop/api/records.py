@@ -5,13 +5,12 @@ from pathlib import Path
 from coldloop.errors import InputError
 from coldloop.records.export import export_record
 from coldloop.records.record import Record
-from coldloop.reports.results import ReportPath
 
 
 class OpenedRun(Record):
     """One run, finished, killed or still going, as pandas frames."""
 
-    def report(self, out: str | Path | None = None, *, figures: str | None = None) -> ReportPath:
+    def report(self, out: str | Path | None = None, *, figures: str | None = None) -> Path:
         """Write the run's report, and give its path.
 
         Args:
@@ -32,7 +31,7 @@ def open_run(run_dir: str | Path) -> OpenedRun:
 
 def report(
     run_dir: str | Path, *, out: str | Path | None = None, figures: str | None = None
-) -> ReportPath:
+) -> Path:
     """Write a run's report as one self-contained HTML file, and give its path.
 
     Args:

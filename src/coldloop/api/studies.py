@@ -12,7 +12,7 @@ from coldloop.fleet import delays, simulation
 from coldloop.fleet.config import Study, load_study
 from coldloop.fleet.results import Result
 from coldloop.records.folders import new_result_dir
-from coldloop.reports.results import ReportedFrame, ReportPath, with_report
+from coldloop.reports.results import ReportedFrame, with_report
 from coldloop.settings import ConfigSource
 from coldloop.sweeps import run as sweeps
 
@@ -35,7 +35,7 @@ def _with_arguments_of(inner: Callable[P, Any]) -> Callable[[Callable[..., R]], 
 class SimulatedStudy(Result):
     """One study's results. docs/fleet-studies.md defines the figures of `summary`."""
 
-    def report(self, out: str | Path = "logs", *, figures: str | None = None) -> ReportPath:
+    def report(self, out: str | Path = "logs", *, figures: str | None = None) -> Path:
         """Write the files that `coldloop simulate` writes, and return the HTML report's path.
 
         Args:
@@ -68,7 +68,7 @@ def delay_map(
 
 def _report_delays(
     study: Study, table: pd.DataFrame, out: str | Path = "logs", *, figures: str | None = None
-) -> ReportPath:
+) -> Path:
     from coldloop.reports.study import write_delay_map
 
     folder = new_result_dir(out, f"study-{study.controller.name}")
@@ -83,7 +83,7 @@ def sweep(*arguments: Any, **keywords: Any) -> ReportedFrame:
 
 def _report_sweep(
     table: pd.DataFrame, out: str | Path | None = None, *, figures: str | None = None
-) -> ReportPath:
+) -> Path:
     from coldloop.reports.sweep import write_sweep_report
 
     return write_sweep_report(table)(out, figures=figures)

@@ -21,7 +21,6 @@ from coldloop.metrics.trial import (
     unaudited_warnings,
 )
 from coldloop.notebook import html_table, html_texts
-from coldloop.reports.results import ReportPath
 from coldloop.settings import ConfigSource, config_name, load_config
 from coldloop.site.config import TrialConfig
 from coldloop.trial.series import is_virtual, run_trials
@@ -37,7 +36,7 @@ _COLUMNS = (
 class FinishedTrial(TrialResult):
     """A trial's figures. None stands for what did not happen, or does not apply."""
 
-    def report(self, out: str | Path | None = None, *, figures: str | None = None) -> ReportPath:
+    def report(self, out: str | Path | None = None, *, figures: str | None = None) -> Path:
         """Write the trial's report, and give its path.
 
         Args:

@@ -8,12 +8,10 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any, TextIO
+from pathlib import Path
+from typing import Any, TextIO
 
 from coldloop.work import Progress
-
-if TYPE_CHECKING:
-    from coldloop.reports.results import ReportPath
 
 _json_stream: ContextVar[TextIO | None] = ContextVar("json_stream", default=None)
 
@@ -36,17 +34,17 @@ def command_line(*arguments: object) -> str:
     return shlex.join(["coldloop", *map(str, arguments)])
 
 
-def report_keys(report: "ReportPath") -> dict[str, Any]:
+def report_keys(report: Path) -> dict[str, Any]:
     """A report and the files of its plots, for `print_json`."""
-    return {"report": report, "figures": list(report.figures)}
+    return {"report": report, "figures": list(getattr(report, "figures", ()))}
 
 
-def report_lines(report: "ReportPath") -> str:
+def report_lines(report: Path) -> str:
     """Where a report and the files of its plots are."""
-    if not report.figures:
+    if not (figures := report_keys(report)["figures"]):
         return f"Report: {report.resolve()}"
-    folder = report.figures[0].parent.resolve()
-    return f"Report: {report.resolve()}\nFigures: {len(report.figures)} in {folder}"
+    folder = figures[0].parent.resolve()
+    return f"Report: {report.resolve()}\nFigures: {len(figures)} in {folder}"
 
 
 def _plain(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from statistics import fmean
 
 import coldloop
@@ -13,14 +14,13 @@ from coldloop.metrics.trial import (
     why_no_restore_time,
 )
 from coldloop.reports.cells import shown
-from coldloop.reports.results import ReportPath
 from coldloop.reports.trial.events import events_table, release_sentence
 from coldloop.reports.trial.summary import NOTHING_TO_RESTORE_SENTENCE, caveats
 
 
 def print_trials(
     results: Sequence[TrialResult], quiet: bool, report: bool = True, figures: str | None = None
-) -> ReportPath | None:
+) -> Path | None:
     """Print the figures of trials, and what must be said beside them. Gives the report, if any.
 
     Args:

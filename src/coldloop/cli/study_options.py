@@ -2,15 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
 from coldloop.cli.log_options import LogFlags, in_table
 from coldloop.cli.output import print_json, print_table, report_keys, report_lines, say, warn
-
-if TYPE_CHECKING:
-    from coldloop.reports.results import ReportPath
 
 Devices = Annotated[int | None, Option(metavar="N", help="How many fridges.")]
 Hours = Annotated[float | None, Option(metavar="H", help="How long to simulate.")]
@@ -66,7 +63,7 @@ def print_results(
     found: dict[str, Any],
     header: Sequence[str],
     rows: Iterable[Sequence[Any]],
-    report: "ReportPath",
+    report: Path,
     as_json: bool,
     title: str = "",
 ) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from coldloop.papers.table import Reproduction, run_papers
 from coldloop.records.folders import new_result_dir
-from coldloop.reports.results import ReportedFrame, ReportPath, with_report
+from coldloop.reports.results import ReportedFrame, with_report
 from coldloop.work import Progress
 
 
@@ -39,7 +39,7 @@ def reproduce(
 
 def _report(
     reproduction: Reproduction, out: str | Path = "logs", *, figures: str | None = None
-) -> ReportPath:
+) -> Path:
     from coldloop.papers.report import write_report  # matplotlib loads slowly
 
     return write_report(reproduction, new_result_dir(out, "reproduce"))(figures=figures)

@@ -14,6 +14,8 @@ from matplotlib.ticker import FixedLocator
 COLUMN_IN = 3.5
 """The width of a journal's column, in inches."""
 _FONT_PT, _LINE_IN = 7.5, 0.13
+_MARGIN_IN = 0.4
+"""The part of a plot's height that does not grow with its rows."""
 _LETTERS = 50
 """About how many letters fit above a panel that fills the column."""
 _MOST_STACKED, _MOST_IN_PAIRS = 6, 16
@@ -33,10 +35,8 @@ def drop_empty_panels(figure: Figure) -> None:
         return
     columns = min(grid.ncols, len(panels))
     _arrange(figure, panels, columns, ratios[::columns])
-    figure.set_figheight(
-        (figure.get_figheight() - 0.4) * sum(ratios[::columns]) / np.sum(grid.get_height_ratios())
-        + 0.4
-    )
+    kept_share = sum(ratios[::columns]) / np.asarray(grid.get_height_ratios()).sum()
+    figure.set_figheight(_MARGIN_IN + (figure.get_figheight() - _MARGIN_IN) * kept_share)
     for axes in panels[::columns]:
         axes.tick_params(labelleft=True)
     panels[-1].tick_params(labelbottom=True)

@@ -21,31 +21,29 @@ class ReportPath(_Path):
     figures: Sequence[Path] = ()
     """A file for each plot, if `figures` was asked for."""
     save_plots: Callable[[Path, str], list[Path]] | None = None
-    """Writes the report's plots into a folder, in a format. Only the path that was given has it."""
+    """Writes the report's plots into a folder, in a format. A path made from this one lacks it."""
 
-    def __call__(
-        self, out: str | Path | None = None, *, figures: str | None = None
-    ) -> "ReportPath":
+    def __call__(self, out: str | Path | None = None, *, figures: str | None = None) -> Path:
         """Give the report's path.
 
         Args:
             out: A folder for a copy of the report, whose path is then given.
             figures: "svg" or "pdf", to write each plot as a file in a folder beside the report.
+                The path that is given then lists them as its `figures`.
         """
         if figures not in (None, "svg", "pdf"):
             raise InputError(f'figures: give "svg" or "pdf", not {figures!r}')
-        path = ReportPath(self)
+        path = Path(self)
         if out is not None:
             Path(out).mkdir(parents=True, exist_ok=True)
-            path = ReportPath(out, f"{self.resolve().parent.name}.html")
-            shutil.copyfile(self, path)
-        path.save_plots = self.save_plots
-        if figures:
-            if self.save_plots is None:
-                raise InputError("figures: this copy of a result has no plots; use the original")
-            folder = Path(path).with_name(f"{path.stem}-figures")
-            path.figures = self.save_plots(folder, str(figures))
-        return path
+            path = Path(shutil.copyfile(self, Path(out, f"{self.resolve().parent.name}.html")))
+        if figures is None:
+            return path
+        if self.save_plots is None:
+            raise InputError("figures: this copy of a result has no plots; use the original")
+        with_figures = ReportPath(path)
+        with_figures.figures = self.save_plots(path.with_name(f"{path.stem}-figures"), str(figures))
+        return with_figures
 
 
 class ReportedFrame(pd.DataFrame):
@@ -53,11 +51,11 @@ class ReportedFrame(pd.DataFrame):
 
     _metadata = ["report"]  # noqa: RUF012
 
-    report: Callable[..., ReportPath]
+    report: Callable[..., Path]
     """`report(out, figures=...)` writes the command's files, and gives the report's path."""
 
 
-def with_report(frame: pd.DataFrame, report: Callable[..., ReportPath]) -> ReportedFrame:
+def with_report(frame: pd.DataFrame, report: Callable[..., Path]) -> ReportedFrame:
     reported = ReportedFrame(frame)
     reported.attrs, reported.report = frame.attrs, report
     return reported
