@@ -35,6 +35,8 @@ from coldloop.trial.run import run_trial
 
 KINDS_IN_A_TRIAL = 4
 CONTROL_S = 7200
+OBSERVE_S = 46800
+"""In this time most timed defrosts are seen twice, and some often enough to show their timer."""
 OBSERVATION_CYCLE_S = 180.0
 CHEAPER = {
     "script.control_for_s": CONTROL_S,
@@ -67,6 +69,8 @@ def draw_config(seed, overrides):
         fridges[f"{kind['name']}-1"] = thermometer.get("present", True)
     drawn = {
         "seed": seed,
+        "script.observe_min_s": OBSERVE_S,
+        "script.observe_max_s": OBSERVE_S,
         "policy.name": plugins.name_of("policies", rng.choice(["reserve", Greedy])),
         "policy.reserve.schedule": [{"at_s": 0, "share": rng.uniform(0.5, 1)}],
         "lab.fleet.kind": chosen,

@@ -30,33 +30,31 @@ def take_cooling_on_trust(watch, *_):
     watch.is_awaited = False
 
 
-def reserve_for_lease_only(guard, delay_s):
-    return 0 * delay_s + guard.lease_s + guard.command_timeout_s
+def reserve_for_command_only(guard, delay_s):
+    return 0 * delay_s + guard.command_timeout_s
 
 
-NO_DOUBTS = {"observer.why_unexplained": lambda *_: ""}
+def whole_lease(lease, time_s, spare_s, guard):
+    lease.sent_for_s = guard.lease_s
+    return True
+
+
+NO_DOUBTS = {"safety.outlook.why_unexplained": lambda *_: ""}
 EMPTY = ("empty", "delayed")
 
 PROTECTIONS = {
     "margins": Removal(
-        EMPTY,
-        overrides={"guard.sensor_error_c": 0},
-        patches={"estimate.history.CAUTIOUS_SHARE": 1.0, "safety.bound.CAUTIOUS_SHARE": 1.0},
-        backup="lag",
+        EMPTY, overrides={"guard.sensor_error_c": 0, "guard.door_rise_c": 0}, backup="lag"
     ),
     "lease-time": Removal(
         EMPTY,
-        patches={"safety.limits.GuardSettings.reserve_s": lambda _, delay_s: delay_s},
+        overrides={"guard.lease_s": 900},
+        patches={"safety.leases.Lease._plan_timer": whole_lease},
         backup="margins",
     ),
-    "declared-delay": Removal(
-        ("delayed",),
-        patches={"safety.limits.GuardSettings.reserve_s": reserve_for_lease_only},
-        backup="margins",
-    ),
-    "measured-delay": Removal(
-        ("long-delay",),
-        patches={"estimate.interruption.Interruption._note_restart_delay": nothing},
+    "restart-delay": Removal(
+        ("delayed", "long-delay"),
+        patches={"safety.limits.GuardSettings.reserve_s": reserve_for_command_only},
         backup="margins",
     ),
     "lag": Removal(("lagging",), patches={"estimate.history.fit_swing": swing_as_read}),
@@ -72,7 +70,7 @@ PROTECTIONS = {
     ),
     "blind-caps": Removal(
         ("modulating", "turned-off-blind", "two-speed"),
-        patches={"safety.guard.Guard._blind_cap_s": lambda *_: math.inf},
+        patches={"safety.guard.Guard._longest_s": lambda *_: math.inf},
         backup="doubts",
     ),
     "ceiling": Removal(("failed",), overrides={"guard.ceiling_c": 40}),

@@ -13,7 +13,7 @@ import traceback
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from functools import cache
-from importlib.metadata import EntryPoint, EntryPoints, entry_points
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -45,7 +45,7 @@ _own_drivers: ContextVar[Mapping[str, type]] = ContextVar("own_drivers")
 
 
 @cache
-def _all_entry_points() -> EntryPoints:
+def _all_entry_points() -> Any:
     """Each search reads a file of every installed package, so there is only one."""
     return entry_points()
 

@@ -4,6 +4,12 @@ import signal
 
 import pytest
 
+from coldloop.bench.state import KeptState
+from coldloop.control.safety.restarts import WhichTests, needs_test, restart_delay_s
+from coldloop.settings import load_config
+from coldloop.site.build import build_site
+from coldloop.site.config import TrialConfig
+from coldloop.site.played import Logs
 from tests.bench.support import fridge
 
 POWER_PERIOD_S = 10
@@ -64,3 +70,14 @@ def test_a_warm_freezer_is_not_switched_off_under_a_shared_limit(world, site, ch
     freezer = fridge("a", thermometer=True) + "thermostat_c = [-22, -18]\n"
     found = check(site("guard.limit_c = 8\n", freezer), "--arm", status=1)
     assert "the limit is -15 °C" in found["a.plug"]["problems"][0]
+
+
+def test_a_measured_delay_is_kept_for_the_next_run(world, site, check):
+    world.fridges["a"].restart_delay_s = 132
+    path = site(fridge("a").replace("restart_delay_s = 0", ""))
+    check(path, "--arm")
+    config = load_config(TrialConfig, path)
+    (spec,) = build_site(config, Logs(), arm=True).fridges
+    learnt = KeptState(config.fridge).models()["a"]
+    assert 132 <= restart_delay_s(spec, learnt) <= 132 + POWER_PERIOD_S
+    assert not needs_test(spec, learnt, WhichTests.NEEDED)

@@ -150,14 +150,26 @@ def test_a_state_that_is_neither_on_nor_off_is_ignored(garbage):
     assert not tracker.learnt().has_defrost
 
 
-@pytest.mark.parametrize(("rise_c", "last_s"), [(1, 20_000), (7, 38_000)])
+@pytest.mark.parametrize(("rise_c", "last_s"), [(1, 20_000), (7, 40_000)])
 def test_a_false_alarm_does_not_put_off_the_next_defrost(rise_c, last_s):
     defrosts = Defrosts(Learnt())
-    for time_s, warmer_c in [(0, 8), (20_000, 8), (38_000, rise_c)]:
+    for time_s, warmer_c in [(0, 8), (20_000, 8), (40_000, rise_c)]:
         defrosts.begin(time_s, -18, after_restore=False)
         defrosts.add_temperature(-18 + warmer_c)
         defrosts.thermostat_stopped(time_s + 1000)
-    assert defrosts.next_s == last_s + 0.9 * 18_000
+    assert defrosts.next_s == last_s + 0.9 * 20_000
+
+
+@pytest.mark.parametrize(
+    ("intervals_h", "next_h"),
+    [([12.8], 3), ([12.8, 8], 3), ([8, 9, 8.1, 11], 3), ([6, 6.02], 5.4), ([6, 12, 6], 5.4)],
+)
+def test_a_defrost_may_come_early_until_several_intervals_agree(intervals_h, next_h):
+    defrosts, times_s = Defrosts(Learnt()), 3600 * np.cumsum([0, *intervals_h])
+    for time_s in times_s:
+        defrosts.begin(time_s, 4, after_restore=False)
+        defrosts.thermostat_stopped(time_s + 3000)
+    assert defrosts.next_s == pytest.approx(times_s[-1] + 3600 * next_h)
 
 
 @pytest.mark.parametrize(

@@ -96,3 +96,15 @@ def test_a_freezer_is_not_judged_by_the_limits_that_the_site_shares():
         arrays = {name: np.full(2, value, dtype=float) for name, value in columns.items()}
         limits.take_new(SimpleNamespace(names=("a", "b"), **arrays))
     assert (limits.limits_c, limits.floors_c) == ({"a": -17, "b": -15}, {})
+
+
+@pytest.mark.parametrize(("peak_c", "is_counted"), [(10, True), (9.1, False)])
+def test_a_defrost_that_a_shed_has_raised_is_counted(tmp_path, peak_c, is_counted):
+    """Its own defrost took it to 9 °C before control, which is above its limit."""
+    temperatures = {-5000: 9, 900: 5, 1500: 7, 1700: 7.2, 2400: 4, 3600: peak_c}
+    assert len(shed(tmp_path, temperatures).violations) == is_counted
+
+
+def test_a_defrost_that_cuts_the_recovery_short_is_counted(tmp_path):
+    result = shed(tmp_path, {900: 5, 1500: 7, 1700: 7.2, 1900: 6.5, 2800: 9})
+    assert [one.time_s for one in result.violations] == [2800]

@@ -83,7 +83,9 @@ def test_a_reserves_figures_do_not_depend_on_the_chunks(tmp_path, monkeypatch, c
     by_hand |= {"rebound_pct": 30, "capacity_w": 3000, "endurance_s": 4800, "cut_short": True}
     assert {name: whole[name] for name in by_hand} == pytest.approx(by_hand, abs=0.1)
     monkeypatch.setattr(record_module, "CHUNK_ROWS", chunk_rows)
-    assert asdict(measure(run).reserve) == pytest.approx(whole, rel=1e-12)
+    in_chunks = asdict(measure(run).reserve)
+    assert in_chunks.pop("true_reduction_w") is whole.pop("true_reduction_w") is None
+    assert in_chunks == pytest.approx(whole, rel=1e-12)
 
 
 def test_a_result_gives_its_records_tables(tmp_path):

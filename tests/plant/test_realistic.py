@@ -1,5 +1,6 @@
 """The realistic fridges against closed forms."""
 
+import dataclasses
 import math
 import random
 from itertools import pairwise
@@ -39,9 +40,12 @@ def times_s(fridge, what):
 @pytest.mark.parametrize("name", CABINETS)
 @pytest.mark.parametrize(("door_open", "running"), [(False, True), (True, False)])
 def test_the_closed_form_solves_the_heat_balances(name, door_open, running):
-    box, lag_s, heat_w = CABINETS[name], 300.0, -40.0
+    box, lag_s, heat_w, direct_w = CABINETS[name], 300.0, -40.0, -15.0
+    box = dataclasses.replace(box, thermostat_lag_s=box.thermostat_lag_s or 10.0)
     start_c = np.array([5.0, 3.0, -4.0, 4.0, 6.0])
-    transient = Transient(HeatNetwork(box, lag_s, door_open, running), start_c, 22.0, heat_w)
+    transient = Transient(
+        HeatNetwork(box, lag_s, door_open, running), start_c, 22.0, heat_w, direct_w
+    )
     assert transient.at(0) == pytest.approx(start_c)
     room = box.wall_w_per_k + box.door_w_per_k if door_open else box.wall_w_per_k
     coil = box.evaporator_w_per_k if running else box.evaporator_off_w_per_k
@@ -49,7 +53,7 @@ def test_the_closed_form_solves_the_heat_balances(name, door_open, running):
         air, food, evaporator, probe, thermometer = transient.at(age_s)
         from_food_w, from_coil_w = box.food_w_per_k * (food - air), coil * (evaporator - air)
         slopes = [
-            (room * (22 - air) + from_food_w + from_coil_w) / box.air_j_per_k,
+            (room * (22 - air) + from_food_w + from_coil_w + direct_w) / box.air_j_per_k,
             -from_food_w / box.food_j_per_k,
             (heat_w - from_coil_w) / box.evaporator_j_per_k,
             (air - probe) / box.thermostat_lag_s,
@@ -221,3 +225,11 @@ def test_a_count_is_shared_among_the_kinds():
 def test_an_impossible_fleet_is_refused(fleet, message):
     with pytest.raises(InputError, match=message):
         check(FleetSettings, fleet, "a config")
+
+
+def test_a_defrost_follows_every_so_many_doors():
+    fridge, _ = watched(doors_per_day=55, defrost={"after_doors": 24, "for_s": 600})
+    fridge.state(3 * 86400)
+    doors_s, defrosts_s = times_s(fridge, Happening.DOOR), times_s(fridge, Happening.TIMED_DEFROST)
+    assert len(defrosts_s) > 3
+    assert set(np.diff(np.searchsorted(doors_s, np.array(defrosts_s) - 29.99))) == {24}

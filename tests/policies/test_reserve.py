@@ -1,10 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from coldloop.control import Action
-from coldloop.control.policies.capacity import capacity_w, endurance_s
+from coldloop.control.policies.capacity import Capacity
 from coldloop.control.policies.reserve import ReservePolicy, ReserveSettings
 from coldloop.errors import InputError
 from coldloop.settings import check
@@ -80,21 +82,39 @@ def test_a_bad_schedule_is_refused(schedule, words):
         check(ReserveSettings, {"schedule": schedule}, "test")
 
 
-def test_capacity_counts_no_fridge_for_more_than_its_mean_power():
-    mean_w, rest_s = np.array([40.0, 60.0]), np.array([900.0, 7200.0])
-    assert capacity_w(mean_w, rest_s, 3600) == 40 / 4 + 60
-    assert endurance_s(mean_w, rest_s, 101) == 0
-
-
-@given(
-    st.lists(st.tuples(st.floats(1, 200), st.floats(1, 9000)), min_size=1), st.floats(0.01, 0.99)
-)
-def test_endurance_is_the_inverse_of_capacity(fridges, share):
-    mean_w, rest_s = np.array(fridges).T
-    power_w = share * mean_w.sum()
-    assert capacity_w(mean_w, rest_s, endurance_s(mean_w, rest_s, power_w)) == pytest.approx(
-        power_w
+def capacity_of(running_w, spare_s, has_thermometer=True):
+    """Fridges that run for half the time, and are at their coldest."""
+    each = np.ones(len(running_w))
+    fridges = SimpleNamespace(
+        running_w=np.array(running_w, float),
+        usual_rest_s=1200 * each,
+        usual_run_s=1200 * each,
+        off_time_s=1200 * each,
+        shortest_on_s=120 * each,
+        trusted=each > 0,
+        limit_c=each * (8 if has_thermometer else np.nan),
     )
+    snapshot = SimpleNamespace(fridges=fridges, min_off_s=180)
+    return Capacity(snapshot, fridges.running_w / 2, spare_s * each)
+
+
+def test_capacity_counts_only_what_the_policy_could_use():
+    usual_w = capacity_of([90] * 10, 900).power_w(900)
+    assert 0 < usual_w < 450
+    assert capacity_of([90] * 10, 1e9).power_w(900) < 450
+    assert capacity_of([90] * 10, 200).power_w(900) == 0
+    assert capacity_of([90] * 10, np.nan).power_w(900) == 0
+    assert capacity_of([90] * 10, 900, has_thermometer=False).power_w(900) < usual_w
+    assert capacity_of([90] * 10 + [1700], 900).power_w(900) == usual_w
+
+
+@given(st.floats(400, 9000), st.floats(0.01, 0.7))
+def test_endurance_is_the_inverse_of_capacity(spare_s, share):
+    capacity, power_w = capacity_of([90] * 10, spare_s), share * 450
+    lasts_s = capacity.endurance_s(power_w)
+    assert capacity.power_w(lasts_s) >= power_w
+    assert lasts_s > 0.98e6 or capacity.power_w(1.011 * lasts_s) < power_w
+    assert capacity.endurance_s(451) == 0
 
 
 def test_it_warns_of_a_script_that_would_cut_the_request_short():

@@ -80,8 +80,8 @@ def test_reserve_is_the_running_power_after_the_minimum_on_time(tmp_path, undraw
     log = fridge_log(tmp_path / "a.csv")
     result = replay(log, start=MIDNIGHT + timedelta(hours=4), hours=2, out=tmp_path)
     assert (result.decisions, result.reserve_w.min, result.reserve_w.max) == (0, 0, 90)
-    # Just after a start it is too warm to rest for the lease and the minimum off time.
-    too_warm_s = (180 + 30 + 180 + 30) * RUN_S / REST_S
+    # Just after a start it is too warm to rest for the minimum off time and a late command.
+    too_warm_s = max((180 + 30) * RUN_S / REST_S, 120)
     assert result.reserve_w.mean == pytest.approx(90 * (RUN_S - too_warm_s) / 3600, rel=0.03)
 
 

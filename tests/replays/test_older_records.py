@@ -1,4 +1,4 @@
-"""What a replay says of the first release's records, which were made before the guard's bound."""
+"""What a replay says of the first release's records, which had another guard."""
 
 import sqlite3
 from contextlib import closing
@@ -45,13 +45,18 @@ def test_a_record_gives_its_decisions_or_shows_what_the_guard_does_otherwise(rec
         assert any(fridge in result.notes[0] for fridge in first)
 
 
-def test_a_corrected_decision_still_gives_the_exit_status_1(cli, records):
-    """This record shed fridges that could rest for one minute, which no cautious bound allows."""
+def test_a_decision_that_the_guard_now_forbids_is_blamed_on_it(cli, records):
+    """The record is given a margin that leaves the present guard no time for its sheds."""
+    with closing(sqlite3.connect(records / "armed/run.sqlite")) as file, file:
+        file.execute(
+            "UPDATE meta SET value = json_set(value, '$.guard.sensor_error_c', 3) "
+            "WHERE key = 'config'"
+        )
     result = cli("replay", records / "armed", "--json", status=1).json
     assert (result["identical"], result["changed"]) == (False, [])
     assert result["differences"][0]["only_in"] == "record"
     assert BLAMED in result["notes"][0]
-    assert "does not let fridge-2 be shed" in result["notes"][0]
+    assert "does not let fridge-" in result["notes"][0]
 
 
 @pytest.mark.parametrize(
@@ -84,10 +89,9 @@ def test_a_policy_that_has_changed_is_not_blamed_on_the_guard(cli, records, monk
 
 
 def test_the_records_model_is_the_slope_model_and_another_can_replay_it(cli, records):
-    slope = cli("replay", records / "armed", "--model=slope", "--json", status=1).json
+    slope = cli("replay", records / "armed", "--model=slope", "--json").json
     assert slope["changed"] == []
     robust = cli("replay", records / "armed", "--model=robust", "--json").json
     assert robust["changed"] == ["model.name = robust"]
     assert robust["prediction_error_pct"]["count"] > 0
     assert robust["prediction_error_pct"] != slope["prediction_error_pct"]
-    assert HEDGED in robust["notes"][1]

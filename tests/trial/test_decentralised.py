@@ -24,8 +24,9 @@ SMALL = {
 }
 
 
-def power_w_while_disturbed(policy, folder, lead_in_s):
+def power_w_while_disturbed(policy, folder, lead_in_s, seed):
     own = {"policy.name": policy, f"policy.{policy}.lead_in_s": lead_in_s}
+    own |= {"seed": seed, "lab.fleet.count": 48}
     result = run_trial(config("decentralised", SMALL, own), folder)
     run = RecordedTrial(result.run_dir)
     began_s = run.script_start_s + SMALL["script.disturb_at_s"]
@@ -39,8 +40,12 @@ def power_w_while_disturbed(policy, folder, lead_in_s):
 @pytest.mark.slow
 @pytest.mark.parametrize("policy", ["tindemans", "vrettos"])
 def test_the_law_keeps_the_band_and_answers_a_low_frequency(policy, tmp_path):
-    thermostat_only_w = power_w_while_disturbed(policy, tmp_path, lead_in_s=10**6)
-    assert power_w_while_disturbed(policy, tmp_path, LEAD_IN_S) < 0.85 * thermostat_only_w
+    """In one trial, the fleet's own swings are as large as its answer."""
+    thermostat_only_w, answering_w = (
+        sum(power_w_while_disturbed(policy, tmp_path, lead_in_s, seed) for seed in (1, 2, 3))
+        for lead_in_s in (10**6, LEAD_IN_S)
+    )
+    assert answering_w < 0.85 * thermostat_only_w
 
 
 @pytest.mark.slow
@@ -74,3 +79,12 @@ def test_the_audit_counts_a_fall_through_the_floor_only_while_coldloop_is_the_th
         for i, (c, held) in enumerate(course)
     ]
     assert [one.time_s for one in audit_floor(states, floor_c=3, until_s=300)] == [200]
+
+
+def test_the_audit_counts_a_fridge_that_is_left_to_cool_below_its_floor():
+    def cooled_for(run_s):
+        course = [(0, 2.5, True), (1000 + run_s, 0.3, False)]
+        states = [FridgeState(at_s, "fridge", c, runs, True, False) for at_s, c, runs in course]
+        return audit_floor(states, floor_c=3, until_s=9000, control_s=1000, grace_s=500)
+
+    assert (len(cooled_for(400)), len(cooled_for(600))) == (0, 1)

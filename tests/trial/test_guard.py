@@ -89,9 +89,9 @@ def test_no_policy_breaks_a_rule(seed, shed_rate, restore_rate, thermometers, lo
 def test_the_audit_sees_what_a_missing_guard_would_do(tmp_path):
     review = Guard.review
 
-    def careless(guard, time_s, fridges, *rest):
-        vars(fridges).update(safe_time_s=np.full(6, 1e6), running_for_s=np.full(6, 1e6))
-        return review(guard, time_s, fridges, *rest)
+    def careless(guard, time_s, outlook, *rest):
+        endless_s = dict.fromkeys(["air_s", "safe_s", "running_for_s"], np.full(6, 1e6))
+        return review(guard, time_s, outlook._replace(**endless_s), *rest)
 
     with mock.patch.object(Guard, "review", careless):
         result = run_with(Greedy(None, 0), tmp_path, {"script.control_for_s": 4000})

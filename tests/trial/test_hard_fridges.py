@@ -35,6 +35,7 @@ def sheds_and_warnings(tmp_path, monkeypatch):
             "periods.cycle_s": 10,
             "periods.meter_s": 10,
             "guard.brief_first_shed": False,
+            "guard.test_sheds": False,
             "guard.frequency_stale_s": 25,
             "guard.frequency_frozen_s": 60,
         }
@@ -56,6 +57,7 @@ def sheds_and_warnings(tmp_path, monkeypatch):
         pytest.param({"thermometer": {"step_c": 0.5}}, id="steps of 0.5"),
         pytest.param({"thermometer": {"step_c": 1}}, id="steps of 1"),
         pytest.param({"thermometer": {"lag_s": 240}, "limit_c": 9}, id="a lag of 4 min"),
+        pytest.param({"thermometer": {"lag_s": 400}, "limit_c": 8}, id="a lag of 7 min"),
         pytest.param({"defrost": HEATER}, id="a timed defrost falls in the trial"),
         pytest.param({"defrost": HEATER | {"heater_w": 135, "heat_share": 0.15}}, id="weak heater"),
         pytest.param({"defrost": HEATER | {"heater_w": 0, "for_s": 2400}}, id="no heater"),
@@ -70,6 +72,7 @@ def sheds_and_warnings(tmp_path, monkeypatch):
             id="on periods under two minutes",
         ),
         pytest.param({"air_j_per_k": 9000, "food_j_per_k": 500}, id="empty"),
+        pytest.param({"cabinet": "display-case", "limit_c": 10, "count": 4}, id="display case"),
     ],
 )
 def test_it_is_shed_and_comes_to_no_harm(sheds_and_warnings, kind):
@@ -101,8 +104,8 @@ def test_it_is_shed_and_comes_to_no_harm(sheds_and_warnings, kind):
             },
             "two compressors",
         ),
-        ({"thermometer": {"lag_s": 400}, "limit_c": 8}, "a quicker thermometer"),
-        (ROOM | {"cabinet": "chiller-room", "limit_c": 8}, "it warms too quickly"),
+        ({"thermometer": {"lag_s": 400}, "limit_c": 4.5}, "a quicker thermometer"),
+        (ROOM | {"cabinet": "chiller-room", "limit_c": 5}, "it warms too quickly"),
     ],
 )
 def test_it_is_refused_with_its_cause(sheds_and_warnings, kind, cause):

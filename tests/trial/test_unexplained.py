@@ -14,7 +14,7 @@ WHY = "it <b>never</b> stops; check it"
 
 @pytest.mark.slow
 def test_the_wait_the_status_line_the_summary_and_the_report_say_it(tmp_path, monkeypatch):
-    monkeypatch.setattr("coldloop.control.observer.why_unexplained", lambda *_: WHY)
+    monkeypatch.setattr("coldloop.control.safety.outlook.why_unexplained", lambda *_: WHY)
     brief, cycles = {"script.control_for_s": 10, "script.settle_s": 0}, []
     result = run_trial(config("syslab", SMALL, brief), tmp_path, operator=Operator(cycles.append))
     names = cycles[-1].snapshot.fridges.names

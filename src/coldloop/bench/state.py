@@ -151,12 +151,22 @@ class KeptState:
         for folder, keys in self._links.items():
             saved = _read_models(folder)
             for name, key in keys.items():
-                if key not in saved or saved[key][1] != models[name]:
+                if name in models and (key not in saved or saved[key][1] != models[name]):
                     saved[key] = (time.time(), models[name])
             with contextlib.suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)
                 (folder / "models.new").write_bytes(TypeAdapter(_Models).dump_json(saved))
                 (folder / "models.new").replace(folder / _MODELS_FILE)
+
+    def save_restart_delays(self, delays_s: Mapping[str, float]) -> None:
+        """Keep the delays that `check` has measured, by fridge. A longer known one still counts."""
+        kept, models = self.models(), {}
+        for name, delay_s in delays_s.items():
+            learnt = kept.get(name, Learnt())
+            longest_s = max(learnt.restart_delay_s, delay_s)
+            models[name] = replace(learnt, restart_delay_s=longest_s, restart_within_s=delay_s)
+        if models:
+            self.save_models(models)
 
     def unreleased(self) -> list[str]:
         """The fridges whose release an armed run, or an armed check, did not confirm."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from coldloop.control.estimate.learnt import Learnt
 from coldloop.control.estimate.tracker import MakeModel
 from coldloop.control.observer import Observer
@@ -13,6 +15,7 @@ from coldloop.control.safety.guard import Guard
 from coldloop.control.safety.leases import Switch
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.safety.meter import FrequencyWatch
+from coldloop.control.safety.restarts import WhichTests
 from coldloop.control.safety.rulings import Ruling
 from coldloop.control.site import METER, SIGNAL, FridgeSpec
 from coldloop.control.snapshot import Snapshot
@@ -42,6 +45,12 @@ class Setup:
     """Fridges that an earlier run did not give back."""
     frequency_is_played: bool = False
     until_restored: bool = True
+    tests: WhichTests = WhichTests.NONE
+    """The fridges that get a test shed during the observation."""
+    tests_until_s: float = 0.0
+    """A simulated fridge is not tested later, so that it is cold again as its observation ends."""
+    listed: int = 0
+    """How many of the fridges the site file lists. The simulated ones come after them."""
 
 
 class Cycle(NamedTuple):
@@ -58,9 +67,10 @@ class TrialController:
     ) -> None:
         self.setup, self.policy = setup, policy
         specs = setup.fridges
-        self.observer = Observer(specs, limits, setup.learnt, make_model)
+        self.observer = Observer(specs, limits, setup.learnt, make_model, setup.tests)
         self.meter = FrequencyWatch(setup.nominal_hz, limits, setup.frequency_is_played)
-        self.guard = Guard(limits, [spec.live for spec in specs], self.observer.blind)
+        self.guard = Guard(limits, specs)
+        self._is_simulated = np.arange(len(specs)) >= setup.listed
         self._request: Reading | None = None
         self._limits = limits
         self._told: set[tuple[int, str]] = set()
@@ -95,10 +105,17 @@ class TrialController:
 
     def step(self, time_s: float, phase: Phase, readings: Readings) -> Cycle:
         self._take(readings)
-        fridges = self.observer.view(time_s)
+        fridges, outlook = self.observer.view(time_s)
         active, stopping = phase is Phase.CONTROL, phase is Phase.STOP
         barred = self.meter.problem(time_s) if active else f"the trial is in its {phase} phase"
-        standing = self.guard.review(time_s, fridges, self.observer.cautions, barred, stopping)
+        standing = self.guard.review(time_s, outlook, barred, stopping)
+        if phase is Phase.OBSERVE and self.setup.tests is not WhichTests.NONE:
+            # Simulated fridges are observed before the meter is connected.
+            is_in_time, has_meter = (
+                time_s < self.setup.tests_until_s,
+                not self.meter.problem(time_s),
+            )
+            self.guard.test(np.where(self._is_simulated, is_in_time, has_meter))
         request = self._request
         fresh = request is not None and time_s - request.time_s <= self._limits.request_stale_s
         snapshot = Snapshot(
@@ -117,13 +134,15 @@ class TrialController:
             min_on_s=self._limits.min_on_s,
             min_off_s=self._limits.min_off_s,
             until_restored=self.setup.until_restored,
+            most_sheds_per_hour=self._limits.most_sheds_per_hour,
+            sheds_left=standing.sheds_left,
         )
         if not stopping:  # the policy may be what failed
             self.guard.rule(self.policy.decide(snapshot))
         rulings, switches = self.guard.finish()
-        for fridge, on, _ in switches:
+        for fridge, on, *_ in switches:
             if not on and self.setup.fridges[fridge].live:
-                self.observer.trackers[fridge].expect_relay_open(time_s)
+                self.observer.intake.expect_relay_open(fridge, time_s)
         return Cycle(snapshot, rulings, switches)
 
     def _take(self, readings: Readings) -> None:

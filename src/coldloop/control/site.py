@@ -20,6 +20,9 @@ class FridgeSpec:
     running_above_w: float | None = None
     live: bool = True
     """False if commands do not reach the plug: the guard then only rehearses them."""
+    delay_is_assumed: bool = False
+    """True if the site file declares no restart delay, so that a measured one takes its place."""
+    never_stops: bool = False
 
 
 METER = "meter"

@@ -1,12 +1,13 @@
 """What a policy is shown, and what it answers."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from coldloop.arrays import Flags, Floats
+from coldloop.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Fridges(_ReadOnly):
     off_time_s: Floats
     """How long it could stay off from now before its thermostat would start it."""
     safe_time_s: Floats
-    """A cautious time to the service limit; with no thermometer, what is left of its allowance."""
+    """How long it can safely go uncooled; with no thermometer, what is left of its allowance."""
     trusted: Flags
     """Whether its readings are fresh and plausible."""
     reckoned: Flags
@@ -95,6 +96,9 @@ class Snapshot(_ReadOnly):
     """How long a shed lasts at the least."""
     until_restored: bool
     """Whether control ends, and something else regulates, once the frequency is at nominal."""
+    most_sheds_per_hour: float = math.inf
+    sheds_left: Ints | float = math.inf
+    """How many more times the guard would now let each be shed within an hour."""
 
 
 class Action(StrEnum):

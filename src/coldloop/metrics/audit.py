@@ -15,6 +15,7 @@ from coldloop.control.controller import Phase
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Reading
+from coldloop.metrics.habits import Habits
 from coldloop.metrics.real_states import states_from_readings
 from coldloop.metrics.sheds import FollowedShed
 from coldloop.plant.fridge import FridgeState
@@ -22,6 +23,8 @@ from coldloop.records.trial import RecordedTrial
 
 _NOISE_C = 0.25
 """A real fridge has begun to cool once its readings have fallen by more than this. Assumed."""
+_FOOD_WARM_S = 2 * 3600.0
+"""How long the food stays warmer after a restore. Assumed."""
 
 
 class Violation(NamedTuple):
@@ -40,8 +43,15 @@ class UnauditedShed(NamedTuple):
     detail: str
 
 
-def audit_run(run: RecordedTrial) -> tuple[list[Violation], list[UnauditedShed]]:
-    """The violations and the unaudited sheds of all the fridges in `run`, in order of time."""
+class RunAudit(NamedTuple):
+    violations: list[Violation]
+    unaudited: list[UnauditedShed]
+    """Both are in order of time."""
+    extra_starts: int
+
+
+def audit_run(run: RecordedTrial) -> RunAudit:
+    """The audit of all the fridges in `run`."""
     overrides_s: dict[str, list[float]] = defaultdict(list)
     for fridge, time_s in run.select(
         "SELECT fridge, time_s FROM decisions WHERE verdict = 'override' ORDER BY rowid"
@@ -49,13 +59,17 @@ def audit_run(run: RecordedTrial) -> tuple[list[Violation], list[UnauditedShed]]
         overrides_s[fridge].append(time_s)
     limits_c, simulated = run.meta.get("limit_c", {}), set(run.meta["simulated"])
     blind = {spec.name for spec in run.setup.fridges if not spec.thermometer}
+    control_s = run.phase_starts_s.get(Phase.CONTROL, math.inf)
     found: list[Violation] = []
-    unaudited = []
-    for name, states in _states_by_fridge(run, run.setup.fridges):
+    unaudited, extra_starts = [], 0
+    for name, states, since_s in _states_by_fridge(run, run.setup.fridges):
         is_real, limit_c = name not in simulated, limits_c.get(name, math.inf)
-        warming = _Warming(limit_c, run.guard, _NOISE_C if is_real else 0.0)
-        found += _lockouts(warming.watch(states), run.guard, overrides_s[name])
+        habits = Habits(control_s)
+        warming = _Warming(limit_c, run.guard, _NOISE_C if is_real else 0.0, habits)
+        judged = _since(habits.watch(states), since_s)
+        found += _lockouts(warming.watch(judged), run.guard, overrides_s[name])
         found += warming.violations
+        extra_starts += habits.extra_starts
         if is_real:
             detail = "it has no thermometer" if name in blind else warming.why_unjudged
             unaudited += [UnauditedShed(cut_s, name, detail) for cut_s in warming.unjudged_s]
@@ -64,10 +78,17 @@ def audit_run(run: RecordedTrial) -> tuple[list[Violation], list[UnauditedShed]]
     control_end_s = min(
         run.phase_starts_s.get(end, math.inf) for end in (Phase.RELEASE, Phase.STOP)
     )
+    # A fridge that is below its floor as control begins must first be seen, and run its minimum.
+    grace_s = run.guard.min_on_s + run.guard.temperature_stale_s
     with_floors = [spec for spec in run.setup.fridges if spec.name in floors_c]
-    for name, states in _states_by_fridge(run, with_floors):
-        found += audit_floor(states, floors_c[name], control_end_s)
-    return sorted(found), sorted(unaudited)
+    for name, states, since_s in _states_by_fridge(run, with_floors):
+        judged = _since(states, since_s)
+        found += audit_floor(judged, floors_c[name], control_end_s, control_s, grace_s)
+    return RunAudit(sorted(found), sorted(unaudited), extra_starts)
+
+
+def _since(states: Iterable[FridgeState], since_s: float) -> Iterator[FridgeState]:
+    return (state for state in states if state.time_s >= since_s)
 
 
 def _floors_c(run: RecordedTrial) -> dict[str, float]:
@@ -83,18 +104,23 @@ def _floors_c(run: RecordedTrial) -> dict[str, float]:
 
 def _states_by_fridge(
     run: RecordedTrial, specs: Sequence[FridgeSpec]
-) -> Iterator[tuple[str, Iterator[FridgeState]]]:
-    """Each fridge's name and states. They come from the file, so use them before the next's."""
+) -> Iterator[tuple[str, Iterator[FridgeState], float]]:
+    """Each fridge's name, its states, and the time from which coldloop answers for them.
+
+    The states come from the file, so use them before the next fridge's.
+    """
     simulated = {spec.name for spec in specs} & set(run.meta["simulated"])
     if simulated:
         truth = run.select("SELECT * FROM truth ORDER BY fridge, time_s, rowid")
         for name, rows in groupby(truth, key=itemgetter(1)):
             if name in simulated:
-                yield name, (FridgeState(*row[:3], *map(bool, row[3:])) for row in rows)
+                yield name, (FridgeState(*row[:3], *map(bool, row[3:])) for row in rows), -math.inf
 
     real = {spec.name: spec for spec in specs if spec.live and spec.name not in simulated}
     if real and Phase.CONTROL in run.phase_starts_s:
-        since_s = run.phase_starts_s[Phase.CONTROL] - 2 * run.guard.min_on_s
+        first_off_s = run.select_value("SELECT min(time_s) FROM commands WHERE command = 'off'")
+        began_s = min(run.phase_starts_s[Phase.CONTROL], first_off_s or math.inf)
+        since_s = began_s - 2 * run.guard.min_on_s
         owners = {
             device: spec.name
             for spec in real.values()
@@ -104,7 +130,7 @@ def _states_by_fridge(
         for name, rows in groupby(run.readings_by_owner(owners), key=itemgetter(0)):
             readings = (Reading._make(row[1:]) for row in rows)
             offs_s = _offs_s(run, real[name].plug)
-            yield name, states_from_readings(real[name], readings, since_s, offs_s)
+            yield name, states_from_readings(real[name], readings, -math.inf, offs_s), since_s
 
 
 def _offs_s(run: RecordedTrial, plug: str) -> Iterator[float]:
@@ -128,15 +154,18 @@ def audit(
         overrides_s: When the guard recorded an override for it, in order of time. A shed that is
             too short is no violation if one of these falls in it.
     """
-    warming = _Warming(limit_c, limits, least_fall_c=0.0)
+    warming = _Warming(limit_c, limits, least_fall_c=0.0, habits=Habits(-math.inf))
     lockouts = _lockouts(warming.watch(states), limits, overrides_s)
     return sorted([*lockouts, *warming.violations])
 
 
 class _Warming:
-    """Judges one fridge's temperature from each cut until it falls again after the restore."""
+    """Judges one fridge's temperature from each cut until it has recovered."""
 
-    def __init__(self, limit_c: float, limits: GuardSettings, least_fall_c: float) -> None:
+    def __init__(
+        self, limit_c: float, limits: GuardSettings, least_fall_c: float, habits: Habits
+    ) -> None:
+        self._habits, self._raised_until_s = habits, -math.inf
         self.violations: list[Violation] = []
         self.unjudged_s: list[float] = []
         """The cuts of the sheds that could not be judged."""
@@ -151,6 +180,8 @@ class _Warming:
         """Pass `states` on, so that one reading of the record serves the lockouts too."""
         was_powered = True
         for state in states:
+            if self._shed and self._shed.is_long_past(state.time_s):
+                self._end(self._shed)
             is_cut = was_powered and not state.powered
             if is_cut or (state.held_back and not self._shed):
                 if self._shed:  # the next shed has come before it cooled
@@ -158,6 +189,8 @@ class _Warming:
                 self._shed = FollowedShed(state.time_s)
             if self._shed:
                 self._judge(self._shed, state)
+            elif state.time_s < self._raised_until_s:
+                self._judge_peak(state)
             was_powered = state.powered
             yield state
         if self._shed:
@@ -173,10 +206,22 @@ class _Warming:
         if shed.is_over:
             self._end(shed)
 
+    def _judge_peak(self, state: FridgeState) -> None:
+        """Some fridges pass their limits in each defrost. Food that a shed warmed adds to it."""
+        own_c = self._habits.peak_c
+        if own_c > self._limit_c and state.temperature_c > own_c + _NOISE_C:
+            self._raised_until_s = -math.inf
+            detail = (
+                f"{state.temperature_c:.2f} °C after a shed; the limit is {self._limit_c:.2f} °C, "
+                f"and its own peak was {own_c:.2f} °C"
+            )
+            self.violations.append(Violation(state.time_s, state.fridge, "temperature", detail))
+
     def _end(self, shed: FollowedShed) -> None:
         is_judged = shed.was_too_warm or (shed.was_read and math.isfinite(self._limit_c))
         if not is_judged:
             self.unjudged_s.append(shed.cut_s)
+        self._raised_until_s = -math.inf if shed.was_too_warm else shed.restored_s + _FOOD_WARM_S
         self._shed = None
 
 
@@ -207,20 +252,34 @@ def _lockouts(
     return found
 
 
-def audit_floor(states: Iterable[FridgeState], floor_c: float, until_s: float) -> list[Violation]:
-    """Each time that a fridge which we had held back above its floor was then cooled through it.
+def audit_floor(
+    states: Iterable[FridgeState],
+    floor_c: float,
+    until_s: float,
+    control_s: float = math.inf,
+    grace_s: float = 0.0,
+) -> list[Violation]:
+    """Each stay below the floor that coldloop should have prevented, or ended.
 
     Args:
         states: The fridge's states, in order of time.
         floor_c: The temperature that it must not fall below.
         until_s: The end of control. What happens later is no violation.
+        control_s: The start of control.
+        grace_s: For how long it may be cooled below the floor if it was never held back above it.
     """
-    found, was_held_back, last_c = [], False, math.nan
+    found, was_held_back, is_counted = [], False, False
+    last_c, cooled_since_s = math.nan, math.inf
     for state in states:
         if not math.isnan(state.temperature_c):
             last_c = state.temperature_c
-        if was_held_back and state.temperature_c < floor_c and state.time_s <= until_s:
+        is_overdue = state.time_s > max(cooled_since_s, control_s) + grace_s
+        is_wrong = state.temperature_c < floor_c and (was_held_back or is_overdue)
+        if is_wrong and state.time_s <= until_s and not is_counted:
+            is_counted = True
             detail = f"{state.temperature_c:.2f} °C; the floor is {floor_c:.2f} °C"
             found.append(Violation(state.time_s, state.fridge, "temperature", detail))
+        is_counted = is_counted and last_c < floor_c
+        cooled_since_s = min(cooled_since_s, state.time_s) if state.running else math.inf
         was_held_back = (was_held_back or state.held_back) and last_c >= floor_c
     return found

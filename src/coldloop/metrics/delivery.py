@@ -47,6 +47,8 @@ class ReserveResult:
     sheds: int
     most_sheds: int
     """The sheds of all fridges, and of the one that was shed most often."""
+    true_reduction_w: float | None = None
+    """With simulated fridges only: the true mean reduction, against the same ones left alone."""
 
 
 def reserve_gauge_chunks(run: RecordedTrial) -> Iterator[pd.DataFrame]:
@@ -228,4 +230,5 @@ def measure_reserve(run: RecordedTrial) -> ReserveResult | None:
         endurance_s=delivery.endurance_s,
         sheds=sheds.total(),
         most_sheds=max(sheds.values(), default=0),
+        true_reduction_w=run.meta.get("true_reduction_w"),
     )

@@ -1,4 +1,4 @@
-"""One fridge's sheds, each followed from the cut until its temperature falls again."""
+"""One fridge's sheds, each followed from the cut until its air is colder than it then was."""
 
 import math
 from dataclasses import dataclass
@@ -24,8 +24,14 @@ class FollowedShed:
     _read_s: float = -math.inf
     _has_run: bool = False
     _was_running: bool = False
+    _has_fallen: bool = False
+    _cut_c: float = math.nan
     _peak_c: float = -math.inf
     """The highest temperature since the compressor started again."""
+
+    def is_long_past(self, time_s: float) -> bool:
+        """Whether it has cooled, and so long ago that later warming has causes of its own."""
+        return self._has_fallen and time_s > self.restored_s + _LONGEST_WARMING_S
 
     def follow(self, state: FridgeState, least_fall_c: float, stale_s: float) -> None:
         """Take the next state.
@@ -47,8 +53,11 @@ class FollowedShed:
         self._has_run = self._has_run or state.running
         if self._has_run and is_read:
             self._peak_c = max(self._peak_c, state.temperature_c)
-        has_fallen = state.temperature_c < self._peak_c - least_fall_c
+        if math.isnan(self._cut_c):
+            self._cut_c = state.temperature_c
+        self._has_fallen |= state.temperature_c < self._peak_c - least_fall_c
+        has_recovered = self._has_fallen and state.temperature_c < self._cut_c
         has_stopped = self._was_running and not state.running
         is_late = time_s > self.restored_s + _LONGEST_WARMING_S
-        self.is_over = has_fallen or (has_stopped and is_late)
+        self.is_over = has_recovered or (has_stopped and is_late)
         self._was_running = state.running

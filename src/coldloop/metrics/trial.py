@@ -74,6 +74,8 @@ class TrialResult:
     """When in the script the island's frequency was first over 10 % off nominal."""
     strayed_in_control: bool = False
     """Whether the island's frequency was over 0.02 Hz off nominal at any time during control."""
+    extra_starts: int = 0
+    """How many more starts the shed compressors made than their usual cycles would have had."""
 
     @property
     def has_failed(self) -> bool:
@@ -105,6 +107,7 @@ class TrialResult:
             "lockout_violations": self.lockout_violations,
             "unaudited": len(self.unaudited),
             "overrides": self.overrides,
+            "extra_starts": self.extra_starts,
         }
         figures |= event_columns(self.events)
         if self.collapsed_at_s is not None:
@@ -191,7 +194,7 @@ def measure(run: RecordedTrial, with_steps: bool = True) -> TrialResult:
         with_steps: If false, the result lists no steps. Control that lasts for weeks has many.
     """
     frequency = measure_frequency(run)
-    violations, unaudited = audit_run(run)
+    violations, unaudited, extra_starts = audit_run(run)
     ending = run.meta.get("ending", {"stopped_by": "a kill or a crash, unless it is still going"})
     warnings = (text for _, kind, text in run.rows("events") if kind == "warning")
     return TrialResult(
@@ -217,4 +220,5 @@ def measure(run: RecordedTrial, with_steps: bool = True) -> TrialResult:
         release=frequency.release,
         collapsed_at_s=frequency.collapsed_at_s,
         strayed_in_control=frequency.strayed_in_control,
+        extra_starts=extra_starts,
     )

@@ -19,6 +19,7 @@ class Cabinet:
     evaporator_off_w_per_k: float
     door_w_per_k: float
     thermostat_lag_s: float
+    direct_share: float = 0.0
 
     @property
     def middle_c(self) -> float:
@@ -88,5 +89,22 @@ CABINETS = {
         evaporator_off_w_per_k=0.8063,
         door_w_per_k=40.0,
         thermostat_lag_s=116.1,
+    ),
+    # ORNL's model of an open display case, from the GMLC 1.4.2 project. The case itself stands in
+    # for the evaporator. It has no door.
+    "display-case": Cabinet(
+        thermostat_c=(4.0, 8.0),
+        power_w=1703.0,
+        cooling_w=4715.0,
+        air_j_per_k=111_000.0,
+        food_j_per_k=2_845_000.0,
+        evaporator_j_per_k=10_200_000.0,
+        wall_w_per_k=1 / 0.00834,
+        food_w_per_k=1 / 0.00461,
+        evaporator_w_per_k=1 / 0.0441,
+        evaporator_off_w_per_k=1 / 0.0441,
+        door_w_per_k=0.0,
+        thermostat_lag_s=0.0,
+        direct_share=0.32,
     ),
 }

@@ -20,8 +20,8 @@ TimesPerDay = Annotated[float, Field(ge=0, le=1000)]
 class CompartmentSettings(Settings):
     """A cooled compartment. What is left out comes from its `cabinet`."""
 
-    cabinet: Literal["fridge", "freezer", "chiller-room", "freezer-room"] = "fridge"
-    """The household cabinets are assumed. The rooms are fitted to recordings."""
+    cabinet: Literal["fridge", "freezer", "chiller-room", "freezer-room", "display-case"] = "fridge"
+    """Household cabinets are assumed, rooms are fitted to recordings, and the case is published."""
     thermostat_c: Span | None = None
     """The thermostat's true limits. The controller is not told them."""
     power_w: Positive | None = None
@@ -46,6 +46,8 @@ class CompartmentSettings(Settings):
     """What an open door adds to `wall_w_per_k`."""
     thermostat_lag_s: NonNegative | None = None
     """The time constant with which the thermostat's probe follows the air."""
+    direct_share: Share | None = None
+    """The share of the cooling that comes straight from the air, and not through the evaporator."""
 
     def parameters(self) -> Cabinet:
         values = {field.name: getattr(self, field.name) for field in fields(Cabinet)}
@@ -100,6 +102,8 @@ class DefrostSettings(Settings):
     """The time between timed defrosts. One that falls due without power waits for the power."""
     first_s: NonNegative | None = None
     """When the first timed defrost begins, from the start of the trial. Left out, at random."""
+    after_doors: Annotated[int, Field(ge=1)] | None = None
+    """A defrost begins each time that the door has been opened this often."""
     at_power_up: bool = False
     """Whether a defrost begins each time that the power returns."""
     for_s: Positive = 1200.0
@@ -142,9 +146,11 @@ class FridgeKind(CompartmentSettings):
     limit_c: Temperature | None = None
     """The service limit that the controller is told, as in a `[[fridge]]`."""
     restart_delay_s: NonNegative | None = None
-    """The restart delay that the controller is told. Left out, it allows 900 s."""
+    """The restart delay that the controller is told. Left out, it measures it."""
     running_above_w: Positive | None = None
     """The power above which the controller takes the compressor to be running."""
+    never_stops: bool = False
+    """What the controller is told, as in a `[[fridge]]`. It then needs a `limit_c`."""
     true_restart_delay_s: NonNegative = 0.0
     """How long it really waits after power returns."""
     compressor: Literal["fixed", "two-speed", "modulating"] = "fixed"
@@ -173,7 +179,9 @@ class FridgeKind(CompartmentSettings):
     event: tuple[ScriptedEvent, ...] = ()
 
     @model_validator(mode="after")
-    def _swaps_in_pairs(self) -> Self:
+    def _consistent(self) -> Self:
         if self.thermometer.swapped and self.count % 2:
             raise ValueError("give an even count, because thermometers are swapped in pairs")
+        if self.never_stops and (self.limit_c is None or not self.thermometer.present):
+            raise ValueError("never_stops needs a thermometer and a limit_c; add them")
         return self

@@ -11,6 +11,7 @@ from coldloop.devices.columns import Sources
 from coldloop.plant.connection import GridConnection
 from coldloop.plant.course import CourseTable
 from coldloop.plant.fridge import Appliance
+from coldloop.plant.left_alone import LeftAlone
 from coldloop.plant.population import stream
 from coldloop.plant.relay_faults import RelayFaults
 from coldloop.plant.sensors import fridge_sensors
@@ -51,6 +52,8 @@ class Lab:
         """For the noise, the delay and the loss of reports that are taken as arrays."""
         self.take_due_readings: Callable[[float], None] | None = None
         """Called with a time before any fridge is moved on to it, because none can go back."""
+        self.left_alone: LeftAlone | None = None
+        """If set, it is told of each switching."""
         self._set_points_w = {BATTERY: 0.0, DUMP_LOAD: 0.0}
         self._battery_w = self.time_s = 0.0
 
@@ -87,6 +90,8 @@ class Lab:
                 return
             self.relay_faults.note_closing(name)
         fridge, time_s = self._plugs[name], self.catch_up()
+        if self.left_alone:
+            self.left_alone.before_switching(self.fridges[fridge], time_s, on)
         self.fridges[fridge].switch(time_s, on)
         self.courses.renew(fridge, time_s)
 

@@ -102,7 +102,7 @@ class FleetSettings(Settings):
     restart_delay_s: PositiveSpan = (300.0, 900.0)
     """How long the fridges of `delayed_share` wait."""
     declare_restart_delays: bool = False
-    """Tell the controller each true restart delay. If false, it allows 900 s, as on a bench."""
+    """Tell the controller each true restart delay. If false, it measures them, as on a bench."""
     doors_per_day: Annotated[float, Field(ge=0, le=1000)] = 20.0
     """Door openings of each fridge, of 5 to 30 s. Assumed."""
     thermometers: bool = True

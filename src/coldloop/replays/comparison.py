@@ -89,9 +89,7 @@ def compare(
                 if found.differing <= MOST_DIFFERENCES:
                     found.differences.append(Difference(time_s, side, *row))
         if was_identical and found.differing and guard_evidence:
-            found.guard_evidence = guard_evidence(
-                found.differences, status.snapshot, controls.guard
-            )
+            found.guard_evidence = guard_evidence(found.differences, status.snapshot, controls)
     return found
 
 
@@ -144,8 +142,8 @@ def caveats(record: RecordedTrial, found: RunComparison) -> list[str]:
         )
     elif found.guard_evidence:
         notes.append(
-            "The decisions differ because the guard has been corrected since this record was made, "
-            "and now goes by a cautious bound. At the first difference "
+            "The decisions differ because the guard has been corrected since this record was made. "
+            "At the first difference "
             f"{found.guard_evidence}. The replay is exact only up to there, so the cause of later "
             "differences is not checked."
         )

@@ -106,7 +106,7 @@ class _Plugs:
         return readings
 
     def command(self, switches: Sequence[Switch], time_s: float, next_s: float) -> None:
-        sent = {(fridge, on) for fridge, on, _ in switches if fridge in self._switchable}
+        sent = {(fridge, on) for fridge, on, *_ in switches if fridge in self._switchable}
         rows = self._commands.until(math.nextafter(next_s, 0))
         recorded = {(self._live[plug], command == "on") for _, plug, command in rows}
         self._departed.update(fridge for fridge, _ in sent ^ recorded)

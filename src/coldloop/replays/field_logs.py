@@ -150,6 +150,7 @@ def trial_config(
         "description": f"Replay of {window.log.name}",
         "speed": speed,
         "grid": {"fridges": "direct"},
+        "guard": {"test_sheds": False},
         "script": script.open_loop(window.length_s).model_dump(),
     }
     if window.log.quantity is Quantity.FREQUENCY:

@@ -228,6 +228,7 @@ def _listed_spec(entry: FridgeEntry, arm: bool) -> FridgeSpec:
         power_meter=power_meter_of(entry.name) if entry.power_meter else plug_of(entry.name),
         thermometer=thermometer_of(entry.name) if entry.thermometer else None,
         live=arm or not _has_real_plug(entry),
+        delay_is_assumed="restart_delay_s" not in entry.model_fields_set,
         **entry.model_dump(exclude={"plug", "power_meter", "thermometer"}),
     )
 
@@ -249,5 +250,6 @@ def _simulated_spec(fridge: Appliance, config: TrialConfig) -> FridgeSpec:
         power_meter=plug_of(fridge.name),
         thermometer=thermometer_of(fridge.name) if _thermometer_period_s(fridge, config) else None,
         restart_delay_s=delay_s,
+        delay_is_assumed=not config.lab.fleet.declare_restart_delays,
     )
     return fridge.declare(spec)

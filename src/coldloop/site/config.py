@@ -230,7 +230,7 @@ class FridgeEntry(Settings):
     restart_delay_s: NonNegative = 900.0
     """How long the compressor may wait after its power returns.
 
-    The default is the longest delay that the SYSLAB paper reports.
+    Left out, it is measured. Until then it is the longest delay that the SYSLAB paper reports.
     """
     thermostat_c: Span | None = None
     """The thermostat's limits, as `[lower, upper]`. Left out, they are learnt."""
@@ -243,6 +243,11 @@ class FridgeEntry(Settings):
 
     Left out, it is 30 W, or more for a fridge that draws much while it is idle.
     """
+    never_stops: bool = False
+    """True to use a fridge whose compressor only slows down, as an inverter's does.
+
+    It then needs a thermometer, a `limit_c`, and its power at full speed as `rated_w`.
+    """
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -250,6 +255,8 @@ class FridgeEntry(Settings):
             raise ValueError("give thermostat_c two different values, or leave it out")
         if self.floor_c is not None and self.limit_c is not None and self.floor_c >= self.limit_c:
             raise ValueError("put floor_c below limit_c")
+        if self.never_stops and None in (self.thermometer, self.limit_c, self.rated_w):
+            raise ValueError("never_stops needs a thermometer, a limit_c and a rated_w; add them")
         return self
 
 

@@ -27,8 +27,9 @@ def site_notes(config: TrialConfig, site: Site, logs: Logs, arm: bool) -> list[s
         )
     elif config.simulated_fridges and not config.lab.fleet.kind:
         notes.append(
-            "The simulated fridges declare no restart delay, so the guard allows the longest and "
-            "sheds less. lab.fleet.declare_restart_delays = true tells it the true ones."
+            "The simulated fridges declare no restart delay, so the guard allows the longest until "
+            "a test shed has shown it. lab.fleet.declare_restart_delays = true tells it the true "
+            "ones."
         )
     if logs.fridges:
         count = config.simulated_fridges

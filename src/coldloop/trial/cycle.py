@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import math
 import sys
 import time
@@ -23,6 +24,7 @@ from coldloop.trial.dispatch import Dispatcher
 from coldloop.trial.inbox import PAUSED_S, Inbox
 from coldloop.trial.loads import Loads
 from coldloop.trial.script import Script, opening_warnings
+from coldloop.trial.true_reduction import TrueReduction
 from coldloop.trial.waiting import Causes, unexplained_by_name
 
 _SHORTEST_RELEASE_S = 20.0
@@ -32,6 +34,8 @@ _WATCH_AFTER_ON_S = 15.0
 """Some plugs open again a few seconds after an ON, so a run ends no sooner after its last."""
 _GIVE_UP_S = 3600.0
 """Nobody can mend a simulated device, so a virtual trial gives up waiting for one."""
+_LEASE_CYCLE_S = 20.0
+"""The longest cycle while a fridge is off."""
 _VIRTUAL_BATCH_ROWS = 20_000
 _CAUSE_EVERY_S = 60.0
 """While a run waits for one thing, a new cause is printed and recorded at most this often."""
@@ -58,6 +62,8 @@ class ControlLoop:
         """Why the trial counts as failed, though its record is whole."""
         self.record_readings: Callable[[Readings], None] | None = recorder.add_readings
         """None while readings are left out of the record."""
+        self.true_reduction = TrueReduction(site.lab)
+        self._is_all_simulated = not (config.fridge or site.lab.fridges[0].recording_name)
         self._config, self._site = config, site
         self._real = {device.name for device in site.real}
         self._listed = self._real | {device.name for device in site.models}
@@ -76,6 +82,7 @@ class ControlLoop:
         self._has_controlled = False
         self._suspended_s = _suspended_s()
         self._readings = 0
+        self._command_ids = itertools.count(1)
         self._began_utc_s = time.time()
         self._due_s = -math.inf
         self._virtual = False
@@ -90,6 +97,7 @@ class ControlLoop:
             recorder=self.recorder,
             publish=self.publish,
             unarmed=self._unarmed,
+            ids=self._command_ids,
         )
         self._causes = Causes(self.controller, links, self._dispatcher, began_s=clock.now())
         self._disk = DiskWatch(self.recorder, clock.now(), self.event)
@@ -132,7 +140,9 @@ class ControlLoop:
             status = self._cycle(cycle_s)
             for watch in self.operator.watchers:
                 watch(status)
-            if skip:
+            if self.controller.guard.leases:
+                self._due_s = min(self._due_s, self.time_s + _LEASE_CYCLE_S)
+            elif skip:
                 self._due_s = max(
                     self._due_s, math.ceil(self.script.next_look_s / cycle_s) * cycle_s
                 )
@@ -200,6 +210,8 @@ class ControlLoop:
         gauges = self._loads.drive(time_s, self._dispatcher, self._links.driver_of)
         if phase is not Phase.STOP:
             gauges |= policy.gauges()
+        if self._is_all_simulated:
+            self.true_reduction.follow(time_s, gauges.get("request_w", 0.0))
         for name, value in gauges.items():
             self.recorder.add("gauges", (time_s, name, float(value)))
         self._say("phase", phase)
@@ -271,10 +283,10 @@ class ControlLoop:
 
     def _send(self, cycle: Cycle) -> None:
         specs, waits = self._site.fridges, self.controller.policy.waits_for_report
-        for fridge, on, renewal in cycle.switches:
+        for fridge, on, renewal, lease_s in cycle.switches:
             hold = waits and not (on or renewal)
             self._dispatcher.switch(
-                specs[fridge].plug, on, specs[fridge].power_meter if hold else None
+                specs[fridge].plug, on, lease_s, specs[fridge].power_meter if hold else None
             )
         for fridge, action, by_policy, verdict, reason in cycle.rulings:
             source = "policy" if by_policy else "guard"
@@ -283,6 +295,7 @@ class ControlLoop:
 
     def _follow_script(self, cycle: Cycle) -> None:
         script, lab, before = self.script, self._site.lab, self.script.phase
+        script.awaits_test = self.controller.guard.awaits_test
         script.advance(cycle.snapshot, self._not_ready(), self._due_s)
         if self._virtual and script.overdue_s(self.time_s) > _GIVE_UP_S:
             self.failure = f"the trial gave up after an hour of waiting for {script.waiting}"

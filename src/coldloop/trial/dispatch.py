@@ -1,8 +1,7 @@
 """Commands on their way to the drivers: one at a time for each device, and each one recorded."""
 
 import asyncio
-import itertools
-from collections.abc import Awaitable, Callable, Collection, Mapping
+from collections.abc import Awaitable, Callable, Collection, Iterator, Mapping
 
 from coldloop.bench.links import describe
 from coldloop.control.safety.limits import GuardSettings
@@ -26,7 +25,9 @@ class Dispatcher:
         recorder: Recorder,
         publish: Callable[[Reading], None],
         unarmed: Collection[str],
+        ids: Iterator[int],
     ) -> None:
+        """`ids` numbers the commands, through all the stages of a trial."""
         self.sent_w: dict[str, float] = {}
         self.confirmed_w: dict[str, float] = {}
         """The set-point of each load whose latest command was confirmed."""
@@ -34,7 +35,7 @@ class Dispatcher:
         """Why its latest command failed, for each device whose latest command did."""
         self._drivers, self._clock, self._limits = drivers, clock, limits
         self._recorder, self._publish, self._unarmed = recorder, publish, unarmed
-        self._ids = itertools.count(1)
+        self._ids = ids
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._reports: dict[str, asyncio.Event] = {}
 
@@ -43,9 +44,11 @@ class Dispatcher:
         if event := self._reports.pop(device, None):
             event.set()
 
-    def switch(self, plug: str, on: bool, after_report_of: str | None = None) -> None:
-        """Takes the place of the plug's command under way."""
-        driver, lease_s = self._drivers.get(plug), self._limits.lease_s
+    def switch(
+        self, plug: str, on: bool, lease_s: float = 0.0, after_report_of: str | None = None
+    ) -> None:
+        """Takes the place of the plug's command under way. `lease_s` is for an OFF."""
+        driver = self._drivers.get(plug)
 
         async def send() -> None:
             if driver is None:  # a real plug, while simulated fridges are fast-forwarded

@@ -16,6 +16,7 @@ from coldloop.bench.state import KeptState, hold
 from coldloop.control import Policy
 from coldloop.control.controller import Setup, TrialController
 from coldloop.control.estimate.learnt import Learnt
+from coldloop.control.safety.restarts import WhichTests, tests_for
 from coldloop.devices import Clock, Device, Role
 from coldloop.errors import ColdloopError, InputError
 from coldloop.masking import mask_addresses, mask_secrets
@@ -30,12 +31,14 @@ from coldloop.site.config import TrialConfig
 from coldloop.site.notes import site_notes
 from coldloop.site.played import Logs, fit_script, load_logs
 from coldloop.trial.cycle import ControlLoop, keep_writing
+from coldloop.trial.foresight import foreseen
 from coldloop.trial.loops import new_runner, outside_running_loop
 from coldloop.trial.parts import TrialParts, build_parts, driver_maker
 from coldloop.trial.script import FAST_FORWARD_CYCLE_S, FAST_FORWARD_LOOK_S
 from coldloop.trial.virtual import rare_collections
 
 _SAVE_MODELS_S = 600.0
+_AFTER_TESTS_S = 1200.0
 
 
 def run_trial(
@@ -118,6 +121,8 @@ class _Trial:
         self.kept = KeptState(config.fridge)
         self.left_off = self.kept.unreleased()
         self.unreleased: list[str] | None = None
+        # A test shed puts a fitted model in the place of a log, so none is made only to fill time.
+        spare_s = 0.0 if logs.fridges else config.script.observe_min_s
         setup = Setup(
             nominal_hz=config.grid.nominal_hz,
             fridges=site.fridges,
@@ -125,6 +130,9 @@ class _Trial:
             left_off=self.left_off if arm else (),
             frequency_is_played=logs.frequency is not None,
             until_restored=config.script.until_restored,
+            tests=tests_for(site.fridges, config.guard, spare_s),
+            tests_until_s=config.script.observe_max_s - _AFTER_TESTS_S,
+            listed=len(config.fridge),
         )
         policy = config.policy.make(config.seed)
         self._thresholds_hz = _thresholds_of(policy, setup.nominal_hz)
@@ -173,6 +181,8 @@ class _Trial:
             self.loop.event("log", warning)
         for warning in script_warnings:
             self.loop.event("warning", warning)
+        for warning in foreseen(self.config, self.loop.controller):
+            self.loop.event("warning", warning)
         if self.site.real and not self.arm:
             self.loop.event("warning", "Not armed, so no real output will move; --arm allows that")
         if self.site.real and self.site.speed != 1:
@@ -193,6 +203,8 @@ class _Trial:
                 runner.run(self._experiment(parts))
             if not self.operator.stop_reason and (event := self.site.lab.island.event_record()):
                 self.recorder.set_meta("grid_event", event)
+            if (true_w := self.loop.true_reduction.mean_w()) is not None:
+                self.recorder.set_meta("true_reduction_w", true_w)
         except BaseException as error:
             self.operator.stop_reason = f"failure: {describe(error)}"
             error.add_note(f"The trial was stopped ({self._outcome()}).")
@@ -228,9 +240,18 @@ class _Trial:
             loop.record_readings = None
         elif self._packs:
             loop.record_readings = self.recorder.add_packed
-        skip = not loop.controller.policy.learns_in_observation
+        controller, leases = loop.controller, loop.controller.guard.leases
+        skip = (
+            controller.setup.tests is WhichTests.NONE
+            and not controller.policy.learns_in_observation
+        )
+
+        def is_over() -> bool:
+            """The plugs' timers end with this event loop, so no fridge may be off then."""
+            return loop.script.observed and not any(one.is_test for one in leases.values())
+
         async with links.running():
-            await loop.run(FAST_FORWARD_CYCLE_S, until=lambda: loop.script.observed, skip=skip)
+            await loop.run(FAST_FORWARD_CYCLE_S, until=is_over, skip=skip)
         loop.record_readings = self.recorder.add_readings
         loop.time_s = clock.now()
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coldloop.arrays import Flags
 from coldloop.control.controller import Cycle, Phase
 from coldloop.control.safety.guard import Guard
 from coldloop.control.snapshot import Snapshot
@@ -47,6 +48,8 @@ class Script:
         self.waiting = ""
         """What the script waits for, if it is more than time."""
         self.start_s = self.released_s = math.inf
+        self.awaits_test: Flags = np.zeros(0, dtype=bool)
+        """The fridges whose test sheds the observation must wait for."""
         self._settings = settings
         self._control_end_s = min(settings.control_at_s + settings.control_for_s, played_for_s)
         self._events = settings.events()
@@ -101,15 +104,18 @@ class Script:
         is_unexplained = np.array([bool(why) for why in fridges.unexplained[self._watched]])
         known = np.count_nonzero(np.isfinite(fridges.off_time_s[self._watched]) | is_unexplained)
         remembered = np.count_nonzero(np.isfinite(fridges.usual_rest_s[self._watched]))
+        untested = np.count_nonzero(self.awaits_test[self._watched])
         time_s = snapshot.time_s + _EARLY_S
         if not self.observed and time_s >= self.next_look_s:
-            ends_s = self._earliest_s if known >= needed else self._latest_s
+            ends_s = self._earliest_s if known >= needed and not untested else self._latest_s
             self.observed = time_s >= ends_s
             self._connected_s = next_s + _CONNECT_S
             if not self.observed:
                 limit_s = self._earliest_s if time_s < self._earliest_s else self._latest_s
                 self.next_look_s = min(self.next_look_s + self._look_every_s, limit_s)
-        if not self.observed and known >= needed:
+        if not self.observed and known >= needed and untested:
+            self.waiting = f"the test sheds, which show how a fridge restarts: {untested} to go"
+        elif not self.observed and known >= needed:
             self.waiting = f"the observation to end, at {self._earliest_s / 3600:.1f} h"
         elif not self.observed and remembered >= needed:
             self.waiting = (

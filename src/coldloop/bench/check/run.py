@@ -61,6 +61,10 @@ async def check_bench(
                 if fridges := [spec for spec in site.fridges if spec.plug in present]:
                     tell("Proving the plugs. A running compressor first gets its minimum on time.")
                     await prove_plugs(bench, config, fridges, findings, wait_s, tell)
+                    delays_s = {one.name: findings[one.plug].restart_delay_s for one in fridges}
+                    KeptState(config.fridge).save_restart_delays(
+                        {name: delay_s for name, delay_s in delays_s.items() if delay_s is not None}
+                    )
     return Findings(list(findings.values()), problems, warnings)
 
 

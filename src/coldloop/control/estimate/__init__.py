@@ -10,7 +10,8 @@
   compressor next starts, and the wait after the restore is the restart delay.
 - `History` learns the usual periods, the thermostat's limits and the thermometer's lag, and its
   `Defrosts` learn when a defrost may come. It learns only from a *natural* period: one that the
-  thermostat began and ended, with no shed, gap or defrost in it.
+  thermostat began and ended, with no shed, gap or defrost in it. From a shed it learns only
+  how fast the air warms above the thermostat. A compressor that never stops has a `PlateauHistory`.
 - `Envelope` keeps the warmest that the air can be, by the thermometer and by the cycle.
 - The `OffTimeModel` predicts the OFF time. It reads the history, and nothing here reads it.
 - `CoolingWatch` sees whether drawn power really cools. If it does not, that is a defrost.

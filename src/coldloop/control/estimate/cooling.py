@@ -4,10 +4,7 @@ import math
 
 from coldloop.control.estimate.defrosts import SHORTEST_DEFROST_S
 from coldloop.control.estimate.rows import TableRow, with_fields
-from coldloop.control.estimate.thermometer import Thermometer
-
-CLEAR_CHANGE_C = 0.15
-"""A thermometer's noise changes a reading by less."""
+from coldloop.control.estimate.thermometer import CLEAR_CHANGE_C, Thermometer
 
 
 @with_fields
@@ -23,11 +20,13 @@ class CoolingWatch(TableRow):
     first_s: float
     first_c: float
     highest_c: float
+    peak_c: float
+    """The highest reading since it began to draw power, even within the lag."""
     rises: int
 
     def __init__(self) -> None:
         self.from_s = self.first_s = -math.inf
-        self.first_c = self.highest_c = math.nan
+        self.first_c = self.highest_c = self.peak_c = math.nan
 
     def is_heating(self, thermometer: Thermometer) -> bool:
         """Whether the air has only warmed, in several steps and for as long as a defrost takes."""
@@ -46,6 +45,11 @@ def follow_cooling(
     watch: CoolingWatch, time_s: float, temperature_c: float, drawing_since_s: float
 ) -> None:
     """`drawing_since_s` is infinite while the fridge draws no power."""
+    if watch.first_s < max(drawing_since_s, watch.from_s + watch.lag_s):
+        watch.peak_c = temperature_c
+    elif temperature_c < watch.peak_c - 2 * CLEAR_CHANGE_C:
+        watch.is_awaited = False
+    watch.peak_c = max(watch.peak_c, temperature_c)
     if watch.first_s < max(drawing_since_s, watch.from_s) + watch.lag_s:
         watch.first_s, watch.first_c, watch.highest_c = time_s, temperature_c, temperature_c
         watch.rises, watch.has_fallen = 0, False

@@ -8,7 +8,9 @@ SHORTEST_DEFROST_S = 240.0
 LONGEST_DEFROST_S = 4500.0
 """A compressor that stays off for longer while the air is warm has been turned off."""
 SHORTEST_INTERVAL_S = 3 * 3600.0
-"""Assumed until two defrosts have been seen. Timers are seldom set below 4 h."""
+"""Assumed until the intervals show a timer. Timers are seldom set below 4 h."""
+_AGREE_SHARE = 0.03
+"""A timer's intervals differ by less. Those of a count of doors or of running hours seldom do."""
 _EARLY_SHARE = 0.9
 """The next defrost is expected from this share of the shortest interval on."""
 _FORGET_AFTER_S = 26 * 3600.0
@@ -84,6 +86,9 @@ class Defrosts:
                 self._least_peak_c = -math.inf
 
     def _next_timed_s(self, last_s: float) -> float:
-        if not self._learnt.defrost_intervals_s:
-            return last_s + SHORTEST_INTERVAL_S
-        return last_s + _EARLY_SHARE * min(self._learnt.defrost_intervals_s)
+        intervals_s = sorted(self._learnt.defrost_intervals_s)
+        earliest_s = _EARLY_SHARE * min(intervals_s, default=math.inf)
+        # Most must agree with the shortest. A longer one may have waited for power, or be two.
+        agreeing = sum(one_s <= (1 + _AGREE_SHARE) * intervals_s[0] for one_s in intervals_s)
+        is_timer = agreeing >= 2 and agreeing > len(intervals_s) / 2
+        return last_s + (earliest_s if is_timer else min(earliest_s, SHORTEST_INTERVAL_S))

@@ -11,7 +11,7 @@ from coldloop.control.estimate.defrosts import LONGEST_DEFROST_S, Defrosts
 from coldloop.control.estimate.learnt import Learnt
 from coldloop.control.estimate.rows import Slot
 from coldloop.control.estimate.swing import fit_swing
-from coldloop.control.estimate.thermometer import Thermometer
+from coldloop.control.estimate.thermometer import CLEAR_CHANGE_C, Thermometer
 from coldloop.control.site import FridgeSpec
 
 _PERIODS_KEPT = 20
@@ -26,10 +26,16 @@ _SHORTEST_OF = 5
 CAUTIOUS_SHARE = 0.6
 """An off period is rarely under this share of the shortest of the previous five. Fitted to the
 recordings in docs/measurements.md."""
+_CHANGED = 1.5
+"""With off periods this many times longer or shorter, what sheds have shown no longer holds."""
+_STEEPEST_SHARE = 1.25
+"""A rise that is so much steeper than an off period's comes from a door."""
 
 
 class History:
     """NaN stands for what is not known yet. With no thermometer the limits are 0 and 1."""
+
+    has_cycles = True
 
     def __init__(self, spec: FridgeSpec, learnt: Learnt, slot: Slot) -> None:
         self.learnt, self.slot = learnt, slot
@@ -56,12 +62,64 @@ class History:
     def is_known(self) -> bool:
         return math.isfinite(self.usual_off_s + self.usual_on_s + self.upper_c)
 
+    @property
+    def band_c(self) -> float:
+        return self.upper_c - self.lower_c
+
+    @property
+    def warming_c_per_s(self) -> float:
+        return self.band_c / self.lately_off_s
+
+    @property
+    def knee_c(self) -> float:
+        """Above this, sheds show how fast the air warms. It is a little below the thermostat."""
+        return self.peak_c - self.band_c / 4
+
+    @property
+    def share_above(self) -> float:
+        """How fast the air warms above `knee_c`, as a share of `warming_c_per_s`."""
+        if self.learnt.shed_warming:
+            share, off_s = self.learnt.shed_warming
+            if off_s / _CHANGED < self.lately_off_s < off_s * _CHANGED:
+                return share
+        return 1.0
+
+    @property
+    def longest_shed_s(self) -> float:
+        return math.inf
+
+    def follow_air(self, time_s: float, cooling_since_s: float) -> None:
+        """A temperature has come. Only a compressor that never stops learns from that alone."""
+
+    def learn_from_shed(self, cut_s: float, started_s: float) -> None:
+        """The air has passed its peak after a shed. One shed can at most halve the slope.
+
+        Only the later half of the shed counts. Air warms ever more slowly, so that slope bounds
+        those to come, once the evaporator has stopped cooling.
+        """
+        settled_s = cut_s + 2 * self.lag_s
+        rise = self.thermometer.rise_after(max(settled_s, (cut_s + started_s) / 2))
+        # Air that rises for longer after the start than the lag explains counts as steeper.
+        until_s = min(max(rise.peak_s, started_s), started_s + self.lag_s)
+        expected_c = self.warming_c_per_s * (until_s - max(rise.from_s, settled_s))
+        if settled_s < started_s and expected_c > 0:
+            coarseness_c = self.thermometer.coarseness_c
+            at_most = (rise.by_c + CLEAR_CHANGE_C + coarseness_c / 2) / expected_c
+            at_least = min((rise.by_c - coarseness_c) / expected_c, _STEEPEST_SHARE)
+            share = max(min(self.share_above, at_most), self.share_above / 2, at_least)
+            self.learnt.shed_warming = (share, self.lately_off_s)
+
     def warm_up(self) -> None:
         """Call what may have to be compiled."""
         self._fit_swing(*self.thermometer.samples(), 0.0, 1.0, 2.0, False)
 
     def distrust_period(self) -> None:
         self.natural = False
+
+    def distrust_thermometer(self) -> None:
+        """It has shown another fridge's air, and must prove itself again over several cycles."""
+        self.learnt.swings = [*self.learnt.swings, *[None] * 3][-_SWINGS_KEPT:]
+        self.learnt.shed_warming = None
 
     def begin_period(self, time_s: float, running: bool, natural: bool) -> None:
         """The compressor started or stopped; `natural` if the thermostat did it, at this time."""
@@ -105,6 +163,9 @@ class History:
             times_s = (self._previous_start_s, self.start_s, end_s)
             swing = self._fit_swing(*self.thermometer.samples(), *times_s, not self.running)
             learnt.swings = [*learnt.swings, swing][-_SWINGS_KEPT:]
+            if swing:
+                peak_c = max(self.thermometer.samples().temperatures_c)
+                learnt.peaks_c = [*learnt.peaks_c, peak_c][-_SWINGS_KEPT:]
         self._derive()
 
     def _derive(self) -> None:
@@ -122,10 +183,14 @@ class History:
         self.lower_c: float = median(lowers_c)
         self.upper_c: float = median(uppers_c)
         self.lag_s: float = median(lags_s)
-        if not self.has_thermometer:
-            self.lower_c, self.upper_c = 0.0, 1.0
-        elif self.thermostat_c:
-            self.lower_c, self.upper_c = self.thermostat_c
+        lag_c = self.lag_s * (self.upper_c - self.lower_c) / self.usual_off_s
+        read_c = median_low(learnt.peaks_c or [math.inf]) + self.thermometer.coarseness_c / 2
+        self.peak_c: float = min(self.upper_c - lag_c, read_c)
+        """The thermostat's upper limit as the thermometer reads it, with no allowance for lag."""
+        if not self.has_thermometer or self.thermostat_c:
+            limits_c = self.thermostat_c if self.has_thermometer else None
+            self.lower_c, self.upper_c = limits_c or (0.0, 1.0)
+            self.peak_c = self.upper_c
         longest_s = max(self.usual_on_s, self.usual_off_s) if self.is_known else math.inf
         self.thermometer.longest_still_s = longest_s
 

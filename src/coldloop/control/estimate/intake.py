@@ -54,7 +54,7 @@ class Intake:
             for fridge, spec in enumerate(specs)
         ]
         self.turned: set[int] = set()
-        """The fridges whose power has shown a change of state. Whoever reads it clears it."""
+        """The fridges whose readings have shown a change of state. Whoever reads it clears it."""
         self.eventful = np.ones(len(specs), dtype=bool)
         """The fridges that have had a reading that was not steady. Whoever reads it clears it."""
         self._changed: set[int] = set()
@@ -94,6 +94,11 @@ class Intake:
             for fridge in self._changed:
                 note_state(self._facts[fridge], self.trackers[fridge])
             self._changed.clear()
+
+    def expect_relay_open(self, fridge: int, time_s: float) -> None:
+        """An OFF has gone out."""
+        self.trackers[fridge].expect_relay_open(time_s)
+        note_state(self._facts[fridge], self.trackers[fridge])
 
     def facts(self) -> Facts:
         """A copy of the whole fleet's."""
@@ -193,8 +198,11 @@ class Intake:
                 self._changed.add(fridge)
         elif quantity is Quantity.RELAY:
             tracker.add_relay(time_s, bool(value), confirms_on=note == CONFIRMED)
+            if value:
+                self._changed.add(fridge)
         elif quantity is Quantity.TEMPERATURE:
-            tracker.add_temperature(time_s, value)
+            if tracker.add_temperature(time_s, value):
+                self.turned.add(fridge)
             self._changed.add(fridge)
         else:
             tracker.add_state(time_s, quantity, value)

@@ -8,6 +8,8 @@ LONGEST_RESTART_DELAY_S = 2700.0
 """A compressor that seems to wait longer has been turned off, or its plug's reading is stuck."""
 DELAY_TOLERANCE_S = 45.0
 """A restart that seems this much later than declared may only have been reported late."""
+_COOLS_ON_S, _ASTRAY_C = 60.0, 0.5
+"""From this long after its lag has passed, a shed fridge's own air falls by less than this."""
 _NEAR_THE_END = 0.7
 """After this share of its usual on period, a compressor may stop at any moment."""
 
@@ -29,6 +31,7 @@ class Interruption:
         self._was_calling = False
         """Whether the compressor ran as the OFF went out, and so will want to start again."""
         self._restart_was_seen = False
+        self._settled_c = math.nan
 
     def cut(self, time_s: float, is_drawing: bool, power_at_s: float) -> None:
         """An OFF went out, or the relay was found open. The last power was read at `power_at_s`."""
@@ -52,6 +55,15 @@ class Interruption:
     def note_temperature(self) -> None:
         if self._was_calling and self._is_nearly_cold():
             self._was_calling = False  # its evaporator cooled on, and satisfied the thermostat
+
+    def cools_without_power(self, time_s: float, temperature_c: float) -> bool:
+        """Whether the readings fall in a shed, long after its evaporator can have cooled them."""
+        history = self._history
+        if time_s < self.open_since_s + history.lag_s + _COOLS_ON_S:
+            self._settled_c = math.nan
+        elif math.isnan(self._settled_c):
+            self._settled_c = temperature_c
+        return temperature_c < self._settled_c - _ASTRAY_C - history.thermometer.coarseness_c
 
     def note_gap(self) -> None:
         """The plug has been silent, so what began as a restart may have been a defrost."""
@@ -86,6 +98,9 @@ class Interruption:
         learnt, is_defrosting = self._history.learnt, self._history.defrosts.is_recovering
         if self._was_calling and not is_defrosting:
             self._note_restart_delay(after_s)
+        soonest_s = learnt.restart_within_s
+        if soonest_s is None or after_s < soonest_s:
+            learnt.restart_within_s = max(after_s, 0.0)
         longest_s = max(self._declared_delay_s, learnt.restart_delay_s) + DELAY_TOLERANCE_S
         self._restart_was_seen = after_s <= longest_s
 

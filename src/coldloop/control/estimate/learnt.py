@@ -26,3 +26,12 @@ class Learnt:
     """The longest that the compressor has been seen to wait after a restore."""
     has_restarted: bool = False
     """Whether it has been seen to start and cool after a restore, or else to defrost."""
+    restart_within_s: float | None = None
+    """The soonest that the compressor has been seen to start after a restore."""
+    peaks_c: list[float] = field(default_factory=list)
+    """The highest reading in each of the latest cycles."""
+    shed_warming: tuple[float, float] | None = None
+    """How fast sheds have warmed the air above the thermostat, as a share of the slope in an off
+    period, and how long off periods then lasted."""
+    lone_shed: tuple[float, float, float] | None = None
+    """Of a compressor that never stops: the slope, the lag and the length of its last shed."""

@@ -15,6 +15,8 @@ NARROWEST_BAND_C = 0.3
 _EARLIEST_RAD, _LATEST_RAD = math.radians(-50), math.radians(72)
 """How far the readings may lead or trail the triangle. Air leads it, because it warms fastest at
 first. Further behind than this, the band would be over three times what the readings show."""
+_EARLIEST_SQUARE_RAD = math.radians(-85)
+"""Air that follows its compressor within minutes, and then levels off, leads by up to this."""
 _POINTS = 48
 _TURNS = tuple(cmath.exp(-1j * math.tau * (point + 0.5) / _POINTS) for point in range(_POINTS))
 
@@ -36,6 +38,7 @@ def fit_swing(
         return None
     length_s, read, triangle = end_s - start_s, 0j, 0j
     total_c, lowest_c, highest_c = 0.0, math.inf, -math.inf
+    read_c = turn_c = math.nan
     for point in range(_POINTS):
         at_s = start_s + (point + 0.5) / _POINTS * length_s
         while sample < last and times_s[sample + 1] <= at_s:
@@ -45,6 +48,7 @@ def fit_swing(
             slope = (temperatures_c[sample + 1] - read_c) / (times_s[sample + 1] - read_s)
             read_c += slope * (at_s - read_s)
         if at_s < turn_s:
+            turn_c = read_c
             height = (at_s - start_s) / (turn_s - start_s)
         else:
             height = (end_s - at_s) / (end_s - turn_s)
@@ -55,8 +59,13 @@ def fit_swing(
 
     response = read / triangle
     behind_rad = -math.atan2(response.imag, response.real)
-    if abs(response) < NARROWEST_BAND_C or not _EARLIEST_RAD <= behind_rad <= _LATEST_RAD:
+    if abs(response) < NARROWEST_BAND_C or not _EARLIEST_SQUARE_RAD <= behind_rad <= _LATEST_RAD:
         return None
+    if behind_rad < _EARLIEST_RAD:
+        # Another fridge's air can lead as far, but then it turns before this compressor does.
+        off_rise_c = read_c - turn_c if began_running else turn_c - read_c
+        is_square = off_rise_c > 0.75 * (highest_c - lowest_c)
+        return (lowest_c, highest_c, 0.0) if is_square else None
     behind_rad = max(behind_rad, 0.0)
     band_c = abs(response) / math.cos(behind_rad)
     lag_s = math.tan(behind_rad) * length_s / (2 * math.pi)

@@ -8,6 +8,8 @@ from typing import Annotated, NamedTuple
 from coldloop.control.estimate.rows import Buffer, TableRow, with_fields
 
 PLAUSIBLE_C = (-95.0, 50.0)
+CLEAR_CHANGE_C = 0.15
+"""A thermometer's noise changes a reading by less."""
 FINE_STEP_C = 0.1
 """A step up to this is part of `guard.sensor_error_c`."""
 _FASTEST_FALL_C_PER_S = 0.02
@@ -24,6 +26,12 @@ _MOST_NEW_SAMPLES = 32
 class Samples(NamedTuple):
     times_s: "array[float]"
     temperatures_c: "array[float]"
+
+
+class Rise(NamedTuple):
+    from_s: float
+    peak_s: float
+    by_c: float
 
 
 @with_fields
@@ -80,6 +88,13 @@ class Thermometer(TableRow):
                 self.step_c = min(self.step_c or _COARSEST_STEP_C, change_c)
             _believe(self, time_s, temperature_c)
         return self.is_plausible
+
+    def rise_after(self, time_s: float) -> Rise:
+        """From the last sample before this time to the highest since."""
+        times_s, temperatures_c = self.samples()
+        first = max(bisect_right(times_s, time_s) - 1, 0)
+        peak = max(range(first, len(times_s)), key=temperatures_c.__getitem__)
+        return Rise(times_s[first], times_s[peak], temperatures_c[peak] - temperatures_c[first])
 
     def forget_before(self, time_s: float) -> None:
         """Drop the samples before this time, but for the last of them."""

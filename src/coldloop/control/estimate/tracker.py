@@ -13,6 +13,7 @@ from coldloop.control.estimate.history import History
 from coldloop.control.estimate.interruption import Interruption
 from coldloop.control.estimate.learnt import Learnt
 from coldloop.control.estimate.model import OffTimeModel
+from coldloop.control.estimate.plateau import PlateauHistory
 from coldloop.control.estimate.rows import Slot, Tables
 from coldloop.control.site import FridgeSpec
 from coldloop.devices import Quantity
@@ -26,6 +27,8 @@ _UNUSUAL_POWER = 1.25
 """With this many times the compressor's usual power, warming air means a heater, not warm food."""
 _POWER_UP_HEATER = 1.4
 """After a restore, this many times that power means a heater, unless the fridge is seen to cool."""
+_SLOWEST_SPEED_W = 10.0
+"""A compressor that never stops is taken to run above this, unless the site file says otherwise."""
 
 MakeModel = Callable[[History], OffTimeModel]
 
@@ -57,8 +60,14 @@ class Tracker:
     ) -> None:
         """`slot` is its place in a fleet's tables, if it has one."""
         slot = slot or Slot(Tables(1), 0)
-        self.cycles = slot.new(CycleDetector, spec.running_above_w, knows_heaters=True)
-        self.history = History(spec, copy.deepcopy(learnt) if learnt else Learnt(), slot)
+        learnt = copy.deepcopy(learnt) if learnt else Learnt()
+        if spec.never_stops:  # its usual power says nothing of a heater's, but its rating does
+            self.cycles = slot.new(CycleDetector, spec.running_above_w or _SLOWEST_SPEED_W)
+            self.cycles.heater_above_w = _UNUSUAL_POWER * (spec.rated_w or math.inf)
+            self.history: History = PlateauHistory(spec, learnt, slot)
+        else:
+            self.cycles = slot.new(CycleDetector, spec.running_above_w, knows_heaters=True)
+            self.history = History(spec, learnt, slot)
         self.envelope = slot.new(Envelope, self.history)
         self.cooling = slot.new(CoolingWatch)
         self.cooling.lag_s = self.history.lag_s
@@ -95,7 +104,7 @@ class Tracker:
     def learnt(self) -> Learnt:
         """What to keep for the next run, whichever model that uses."""
         history, learnt = self.history, self.history.learnt
-        if learnt.rest_s or not history.is_known:
+        if learnt.rest_s or not history.has_cycles or not history.is_known:
             return copy.deepcopy(learnt)
         slopes = replace(learnt, rest_s=history.usual_off_s, run_s=history.usual_on_s)
         if history.has_thermometer:
@@ -106,6 +115,8 @@ class Tracker:
         """An OFF went out at this time, or the relay was found open."""
         if not self._interruption.relay_may_be_open:
             self.cooling.expect(time_s + SLOWEST_REPORT_S)
+        if self.envelope.is_cooling:
+            self.envelope.turn(time_s, cooling=False)
         self._interruption.cut(time_s, self.cycles.is_drawing, self.power_at_s)
         self._distrust_period()
         self._settle()
@@ -134,15 +145,27 @@ class Tracker:
             self._begin_defrost(time_s)
         self._settle()
 
-    def add_temperature(self, time_s: float, temperature_c: float) -> None:
-        history = self.history
+    def add_temperature(self, time_s: float, temperature_c: float) -> bool:
+        """Take a reading, and say whether it has shown something new about a shed."""
+        history, was_awaited, is_astray = self.history, self.cooling.is_awaited, False
         if history.thermometer.add(time_s, temperature_c):
             history.defrosts.add_temperature(temperature_c)
+            history.follow_air(time_s, self.envelope.uncooled_until_s)
+            if history.natural and not history.has_cycles:
+                self.cooling.is_awaited = False  # it is back at its plateau
             follow_thermometer(self.envelope, history.thermometer)
             self.model.add_temperature(time_s, temperature_c)
             self._watch_cooling(time_s, temperature_c)
+            is_astray = self._interruption.cools_without_power(time_s, temperature_c)
             self._interruption.note_temperature()
         self._settle()
+        has_cooled = was_awaited and not self.cooling.is_awaited
+        envelope = self.envelope
+        if has_cooled and envelope.is_cooling and not history.defrosts.is_recovering:
+            history.learn_from_shed(envelope.uncooled_from_s, envelope.uncooled_until_s)
+        if is_astray:
+            history.distrust_thermometer()
+        return has_cooled or is_astray
 
     def _settle(self) -> None:
         """Say whether a reading at the usual level would change nothing but the rows' numbers."""
@@ -151,6 +174,7 @@ class Tracker:
             interruption.is_under_way
             or self.cooling.is_awaited
             or self._states
+            or not self.history.has_cycles
             or cycles.lamp_on
             or cycles.above_since_s < math.inf
             or self._unusual_since_s < math.inf
@@ -161,7 +185,7 @@ class Tracker:
     def _watch_cooling(self, time_s: float, temperature_c: float) -> None:
         cycles, cooling = self.cycles, self.cooling
         since_s = cycles.drawing_since_s
-        is_suspect = cooling.is_awaited or draws_unusual_power(cycles)
+        is_suspect = cooling.is_awaited or (draws_unusual_power(cycles) and self.history.has_cycles)
         if cooling.is_awaited and time_s - self.power_at_s > SLOWEST_REPORT_S:
             # Its power is unknown, but it should be cooling if it has started, or is this warm.
             since_s = self._interruption.last_off_s + SLOWEST_REPORT_S + self._declared_delay_s
@@ -191,12 +215,15 @@ class Tracker:
         was_drawing = cycles.is_drawing
         reported = self._reported_running(time_s) if self._states else None
         change = cycles.update(time_s, power_w, not self._interruption.is_under_way, reported)
-        if cycles.is_drawing != was_drawing:
-            self.envelope.turn(time_s, cooling=cycles.is_drawing)
+        has_changed |= cycles.is_drawing != was_drawing
+        is_cooling = cycles.is_drawing and not self._interruption.relay_may_be_open
+        if is_cooling != self.envelope.is_cooling:
+            self.envelope.turn(time_s, is_cooling)
             has_changed = True
         heating_since_s = cycles.heating_since_s
-        if self.cooling.is_awaited and power_w > _POWER_UP_HEATER * cycles.running_w:
-            self._unusual_since_s = min(self._unusual_since_s, cycles.drawing_since_s)
+        is_unusual = power_w > _POWER_UP_HEATER * cycles.running_w and self.history.has_cycles
+        if self.cooling.is_awaited and is_unusual:
+            self._unusual_since_s = min(self._unusual_since_s, time_s)
             heating_since_s = min(heating_since_s, self._unusual_since_s + self.history.lag_s)
         else:
             self._unusual_since_s = math.inf

@@ -79,8 +79,8 @@ class RobustModel(OffTimeModel):
     def forecast(self) -> Forecast:
         history = self.history
         limits_c = (history.lower_c, history.upper_c)
-        periods_s = (history.usual_on_s, self._off_period_s)
-        return Forecast(*_level_of(self._line), *limits_c, *periods_s)
+        off_period_s = self._off_period_s if history.has_cycles else history.usual_off_s
+        return Forecast(*_level_of(self._line), *limits_c, history.usual_on_s, off_period_s)
 
     def distrust_period(self) -> None:
         self._likeness = None
@@ -118,7 +118,7 @@ class RobustModel(OffTimeModel):
 
     def _like_the_last(self) -> float:
         usual_s = self.history.usual_off_s
-        if math.isnan(usual_s):
+        if not self.history.learnt.off_periods_s:
             return usual_s
         last_s = self.history.learnt.off_periods_s[-1]
         return last_s if last_s <= _OUTLIER * usual_s else usual_s

@@ -28,6 +28,9 @@ class Baseline:
         """0 in an off period, 1 in an on period, -1 if unknown or not the thermostat's doing."""
         self._periods, self._length_s, self._energy_j = np.zeros((3, 2, count))
         """Of the off periods and of the on periods: how many were seen, and their means."""
+        self._on_s, self._on_j = np.zeros((2, count))
+        self._ran_s: Floats = np.zeros(count)
+        """How long each had run at the last update, and so before any OFF that followed it."""
         self._time_s = 0.0
         self._ordinary_at_s = np.zeros(count)
         """When each last drew no more than a compressor does."""
@@ -40,15 +43,18 @@ class Baseline:
         off_j, on_j = np.where(
             seen, self._energy_j, (np.zeros_like(off_s), fridges.running_w * on_s)
         )
+        # The power of a compressor that never stops rises after a shed, but its shadow's must not.
+        on_j = self._on_j = np.where(self._shadowed, self._on_j, on_j)
+        on_s = self._on_s = np.where(self._shadowed, self._on_s, on_s)
         self.mean_w: Floats = np.nan_to_num((off_j + on_j) / (off_s + on_s))
         """Each fridge's mean power; 0 until it is known."""
 
         touched = snapshot.held & ~self._shadowed & (self.mean_w > 0)
         if touched.any():
-            share_run = np.nan_to_num(fridges.off_time_s / fridges.usual_rest_s).clip(0, 1)
-            self._phase_s[touched] = (share_run * on_s)[touched]
+            self._phase_s[touched] = np.minimum(self._ran_s, on_s)[touched]
             self._touched_s[touched] = time_s
             self._shadowed |= touched
+        self._ran_s = fridges.running_for_s
 
         measured_w = np.nan_to_num(fridges.power_w)
         self.reduction_w = 0.0

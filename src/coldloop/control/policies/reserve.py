@@ -11,25 +11,33 @@ from pydantic import Field, model_validator
 
 from coldloop.arrays import Floats
 from coldloop.control.policies.baseline import Baseline
-from coldloop.control.policies.capacity import capacity_w, endurance_s
+from coldloop.control.policies.capacity import Capacity
 from coldloop.control.policies.switching import Switchboard, useful_s
 from coldloop.control.policy import Policy
+from coldloop.control.safety.last_hour import HOUR_S
 from coldloop.control.snapshot import Decision, Snapshot
 from coldloop.settings import NonNegative, Positive, Settings, Share
 
 _SWAP_SHARE = 0.25
 """A shed fridge is relieved once it has less than this share of the best candidate's time."""
+_LAST_S = 15.0
+"""With none to take its turn, it is restored this long before the guard would, and so in turn."""
 _WEAR_MEMORY_S = 4 * 3600.0
 """A fridge's rank is divided by one more than its recent sheds, which fade in this time."""
 _MOST_TRIM = 0.05
 _TRIM_S = 120.0
-"""The integral trim's largest share of the request, and its time constant."""
+"""The integral trim's largest share of the request, and its time constant.
+
+It may always be as large as one compressor.
+"""
+_ANSWER_S = 40.0
+"""After a step in the request, the trim waits this long for the plugs to answer."""
+_INRUSH = 5.0
+"""The trim counts an error of up to this many times its own limit, and so a compressor's start."""
 _SHORT_SHARE = 0.1
 _SHORT_FOR_S = 60.0
 """A request is not met once this share of it has been missing for this long."""
 _CAPACITY_EVERY_S = 20.0
-_USABLE_SHARE = 0.8
-"""Of the spare time; fitted on the simulated fleet, which cannot give the last of it evenly."""
 
 NO_REQUEST = (
     "nothing is requested: give policy.reserve.schedule, a [signal] or [logs.request]; "
@@ -68,9 +76,7 @@ class ReserveSettings(Settings):
     More means less switching.
     """
     margin_s: Positive = 120.0
-    """The policy restores a fridge before the guard would, by this time plus half the fridge's
-    restart delay.
-    """
+    """If another can take its turn, a fridge is restored this long before the guard would."""
     capacity_for_s: Positive = 3600.0
     """The gauge `capacity_w` is the reduction that could be held for this long."""
 
@@ -91,16 +97,16 @@ class ReservePolicy(Policy):
         super().__init__(settings, seed)
         self._gauges: dict[str, float] = {}
         self._warning: str | None = None
-        self._time_s = self._capacity_s = self._short_s = -math.inf
+        self._time_s = self._capacity_s = self._short_s = self._aimed_s = -math.inf
         self._began_s = self._met_s = math.inf
         self._signalled = False
-        self._mean_w = self._largest_w = self._owed_j = self._trim_w = 0.0
+        self._mean_w = self._largest_w = self._owed_j = self._trim_w = self._aim_w = 0.0
 
     def decide(self, snapshot: Snapshot) -> list[Decision]:
         if not self._gauges:
             count, self._time_s = len(snapshot.shed), snapshot.time_s
             self._board, self._baseline = Switchboard(count), Baseline(count)
-            self._wear = np.zeros(count)
+            self._wear, self._shed_s = np.zeros(count), np.full(count, -np.inf)
         board, baseline = self._board, self._baseline
         board.update(snapshot)
         baseline.update(snapshot)
@@ -110,12 +116,17 @@ class ReservePolicy(Policy):
         wanted_w = self._wanted_w(snapshot, request_w, step_s)
         self._report(snapshot, request_w)
         if wanted_w is None or not snapshot.active:
-            self._trim_w = 0.0
+            self._trim_w = self._aim_w = 0.0
             return []
         # Compressors start unasked and are answered late, so without a trim we would fall short.
-        most_w = _MOST_TRIM * self._largest_w
-        error_w = np.clip(wanted_w - baseline.reduction_w, -2 * most_w, 2 * most_w)
-        self._trim_w = float(np.clip(self._trim_w + error_w * step_s / _TRIM_S, -most_w, most_w))
+        most_w = max(_MOST_TRIM * self._largest_w, board.compressor_w)
+        error_w = np.clip(wanted_w - baseline.reduction_w, -_INRUSH * most_w, _INRUSH * most_w)
+        if abs(wanted_w - self._aim_w) > most_w:
+            self._aim_w, self._aimed_s = wanted_w, snapshot.time_s
+        if snapshot.time_s >= self._aimed_s + _ANSWER_S:
+            self._trim_w = float(
+                np.clip(self._trim_w + error_w * step_s / _TRIM_S, -most_w, most_w)
+            )
         return list(self._follow(snapshot, wanted_w + self._trim_w))
 
     def _request_w(self, snapshot: Snapshot) -> float:
@@ -156,13 +167,19 @@ class ReservePolicy(Policy):
         board, left_s = self._board, self._left_s(snapshot)
         # A cold room that draws more than the whole request would only blur the baseline.
         is_small = board.step_w <= max(self._largest_w, board.compressor_w)
-        fit = board.candidates & is_small & (left_s > snapshot.min_off_s)
+        # A fridge that used up its hour's sheds early would then run, and undo them.
+        most = snapshot.most_sheds_per_hour
+        is_due = snapshot.time_s - self._shed_s >= HOUR_S / most
+        is_due |= snapshot.sheds_left > most / 2
+        fit = board.candidates & is_small & is_due & (left_s > snapshot.min_off_s)
         merit_s = np.where(fit, useful_s(snapshot.fridges, left_s) / (1 + self._wear), np.nan)
         best_s = float(merit_s[fit].max(initial=0))
         yield from board.give_back(board.deaf, "it did not stop")
         yield from board.give_back(snapshot.can_restore & (left_s <= 0), "its time is up")
-        relieved = snapshot.can_restore & (left_s > 0) & (left_s < _SWAP_SHARE * best_s)
-        yield from board.give_back(relieved, "a colder fridge takes its turn")
+        if self._met_s == snapshot.time_s:
+            soon_s = max(_SWAP_SHARE * best_s, min(self.settings.margin_s - _LAST_S, best_s / 2))
+            relieved = snapshot.can_restore & (left_s > 0) & (left_s < soon_s)
+            yield from board.give_back(relieved, "a colder fridge takes its turn")
 
         under_way_w = (board.power_w - snapshot.fridges.power_w)[self._baseline.is_counted]
         excess_w = wanted_w - self._baseline.reduction_w + float(under_way_w.sum())
@@ -171,13 +188,13 @@ class ReservePolicy(Policy):
         if excess_w > tolerance_w:
             for decision in board.shed(merit_s, excess_w, f"{reason} much"):
                 self._wear[decision.fridge] += 1
+                self._shed_s[decision.fridge] = snapshot.time_s
                 yield decision
         elif excess_w < -tolerance_w:
             yield from board.restore(-excess_w, f"{reason} little")
 
     def _left_s(self, snapshot: Snapshot) -> Floats:
-        """A fridge that is slow to restart cannot be helped if its door opens meanwhile."""
-        return snapshot.spare_s - self.settings.margin_s - snapshot.fridges.restart_delay_s / 2
+        return snapshot.spare_s - min(self.settings.margin_s, _LAST_S)
 
     def _report(self, snapshot: Snapshot, request_w: float) -> None:
         baseline, time_s = self._baseline, snapshot.time_s
@@ -191,15 +208,11 @@ class ReservePolicy(Policy):
         }
         if newly_asked or time_s >= self._capacity_s + _CAPACITY_EVERY_S:
             self._capacity_s = time_s
-            usable_s = _USABLE_SHARE * (self._left_s(snapshot) - snapshot.min_off_s)
-            usable_s = np.where(snapshot.fridges.trusted & (usable_s > 0), usable_s, 0)
-            lasts_s = (
-                endurance_s(baseline.mean_w, usable_s, request_w) if request_w > 0 else math.nan
-            )
+            capacity = Capacity(snapshot, baseline.mean_w, self._left_s(snapshot))
             self._gauges |= {
-                "capacity_w": capacity_w(baseline.mean_w, usable_s, self.settings.capacity_for_s),
+                "capacity_w": capacity.power_w(self.settings.capacity_for_s),
                 "capacity_for_s": self.settings.capacity_for_s,
-                "endurance_s": lasts_s,
+                "endurance_s": capacity.endurance_s(request_w) if request_w > 0 else math.nan,
             }
         allowed_w = max(_SHORT_SHARE * request_w, self._board.compressor_w)
         if request_w <= 0 or delivered_w >= request_w - allowed_w:

@@ -1,72 +1,89 @@
-"""The guard's cautious bound on how long each fridge can do without its compressor.
+"""The guard's bound on how long each fridge can do without its compressor.
 
 docs/guard.md explains it. It rests on the fridge's history, never on the model that ranks.
 """
 
+import math
+
 import numpy as np
 
-from coldloop.arrays import Flags, Floats
+from coldloop.arrays import Floats
 from coldloop.control.estimate.facts import Facts
 from coldloop.control.estimate.history import CAUTIOUS_SHARE
-from coldloop.control.safety.limits import GuardSettings
 
-_LONGEST_WAIT_S = 180.0
-"""A change of the thermometer is overdue after its usual silence, or this at the most."""
+_OVERDUE_AFTER_S = 180.0
+"""A thermometer whose next change is this late may have frozen."""
 
 
-def safe_time_s(
-    facts: Facts,
-    time_s: float,
-    *,
-    limit_c: Floats,
-    limit_is_learnt: Flags,
-    reserve_s: Floats,
-    blind: Flags,
-    limits: GuardSettings,
-) -> Floats:
-    """How long from now each fridge can go without cooling. NaN where that is unknown.
+def air_time_s(facts: Facts, time_s: float, top_c: Floats) -> Floats:
+    """How long from now each fridge's air takes to reach `top_c` with no cooling. NaN is unknown.
 
-    Its last `reserve_s` are those in which coldloop may be unable to act, and get extra caution.
+    It is the time from the thermometer's last change, less the warming that this has not shown.
     """
-    warming = facts.band_c / facts.off_period_s
-    cautious_warming = facts.band_c / facts.cautious_off_s
-    running = facts.running > 0.0
+    unseen_from_s = np.maximum(facts.unseen_from_s, facts.uncooled_from_s)
+    unseen_s = np.maximum(np.minimum(facts.uncooled_until_s, time_s) - unseen_from_s, 0.0)
+    unseen_s += facts.uncooled_s
+    overdue_s = np.maximum(unseen_s - facts.next_change_s - _OVERDUE_AFTER_S, 0.0)
+    unseen_s += overdue_s * (1 / CAUTIOUS_SHARE - 1)
+    # While it runs, its cycle counts too, which holds even with a thermometer in the wrong place.
+    level_c, off_for_s = _by_cycle(facts, time_s)
+    level_c += facts.warming_c_per_s * off_for_s
+    is_warmer = np.logical_and(facts.cools_by_cycle, level_c > facts.changed_c)
+    air_s = time_between_s(facts, np.where(is_warmer, level_c, facts.changed_c), top_c)
+    air_s -= unseen_s
+    return air_s
+
+
+def head_start_s(facts: Facts, fridge: int, time_s: float) -> float:
+    """How much longer than `air_time_s` a shed that begins now may prove able to last.
+
+    The thermometer has yet to show the latest cooling. Later readings can add the time that this is
+    worth and no more, in case they are another fridge's.
+    """
+    lag_s, age_s = facts.lag_s.item(fridge), time_s - facts.changed_s.item(fridge)
+    if math.isnan(facts.changed_c.item(fridge)) or not facts.cools_by_cycle.item(fridge):
+        return 0.0
+    cooled_c = (lag_s + min(age_s, _OVERDUE_AFTER_S)) * facts.cooling_c_per_s.item(fridge)
+    head_s: float = cooled_c / facts.warming_above_c_per_s.item(fridge)
+    return head_s
+
+
+def blind_time_s(facts: Facts, time_s: float, share: float) -> Floats:
+    """With no thermometer: what is left of `share` of an off period, within the band."""
+    level, off_for_s = _by_cycle(facts, time_s)
+    allowed_s: Floats = np.minimum((1 - level) * facts.off_period_s, share * facts.shortest_off_s)
+    return allowed_s - off_for_s
+
+
+def defrost_time_s(facts: Facts, time_s: float, air_s: Floats) -> Floats:
+    """What the next defrost leaves of `air_s`.
+
+    Either the fridge has room for a defrost on top, or it is cold again before one can come.
+    """
+    with_defrost_s = air_s - facts.defrost_rise_c / facts.warming_above_c_per_s
+    cooling_per_s = facts.warming_c_per_s / facts.cooling_c_per_s
+    off_for_s = np.where(facts.running > 0.0, 0.0, time_s - facts.period_start_s)
+    cold_again_s = time_s + 2 * facts.on_period_s + off_for_s * cooling_per_s
+    before_defrost_s = (facts.next_defrost_s - cold_again_s) / (1 + cooling_per_s)
+    left_s: Floats = np.minimum(air_s, np.fmax(with_defrost_s, before_defrost_s))
+    return left_s
+
+
+def time_between_s(facts: Facts, from_c: Floats, to_c: Floats) -> Floats:
+    """The air warms at one slope up to the knee, and at another above it."""
+    knee_c = np.minimum(np.maximum(facts.knee_c, from_c), to_c)
+    between_s: Floats = (knee_c - from_c) / facts.warming_c_per_s
+    between_s += (to_c - knee_c) / facts.warming_above_c_per_s
+    return between_s
+
+
+def _by_cycle(facts: Facts, time_s: float) -> tuple[Floats, Floats]:
+    """The temperature at which the compressor stopped, or would now, and how long ago that was.
+
+    An on period that outlasts the usual counts as an off period from there on, because a frozen
+    power reading looks the same.
+    """
     in_period_s = time_s - facts.period_start_s
-    # An on period that outlasts the usual counts as an off period from there on, because a frozen
-    # power reading looks the same.
-    off_for_s = np.where(running, np.maximum(in_period_s - facts.on_period_s, 0.0), in_period_s)
-    by_cycle_c = np.where(running, facts.lower_c, facts.period_start_c) + warming * off_for_s
-    is_cooling = running & (off_for_s == 0.0)
-    cooled_c = facts.period_start_c - facts.band_c * in_period_s / facts.on_period_s
-    by_cycle_c = np.where(is_cooling, np.maximum(cooled_c, facts.lower_c), by_cycle_c)
-
-    unseen_s = np.where(facts.is_cooling, 0.0, time_s - facts.warmest_s)
-    overdue_s = np.maximum(unseen_s - np.minimum(facts.usual_silence_s, _LONGEST_WAIT_S), 0.0)
-    unseen_c = warming * (unseen_s - overdue_s) + cautious_warming * overdue_s
-    by_thermometer_c = facts.warmest_c + facts.hidden_c + unseen_c
-    warmest_c = np.maximum(by_thermometer_c, np.fmax(by_thermometer_c, by_cycle_c))
-    # A learnt limit shares the thermometer's offset. What is left of the sensor's error, its noise,
-    # is then covered by the caution in the warming, if that is larger.
-    caution_c = (cautious_warming - warming) * reserve_s
-    margin_c = np.where(
-        limit_is_learnt,
-        np.maximum(caution_c, limits.sensor_error_c),
-        caution_c + limits.sensor_error_c,
-    )
-    safe_s: Floats = (limit_c - margin_c - warmest_c) / warming
-    if np.count_nonzero(blind):
-        to_upper_limit_s = (1 - by_cycle_c) * facts.off_period_s
-        shortest_off_s = facts.cautious_off_s / CAUTIOUS_SHARE
-        allowance_s = np.minimum(to_upper_limit_s, limits.blind_share * shortest_off_s - off_for_s)
-        safe_s = np.where(blind, allowance_s, safe_s)
-
-    if np.count_nonzero(facts.next_defrost_s < np.inf):
-        # Either the fridge has room for a defrost on top, or it is cold again before one can come.
-        with_defrost_s = safe_s - facts.defrost_rise_c / warming
-        cooling_per_s = facts.on_period_s / facts.off_period_s
-        cold_again_s = time_s + facts.on_period_s + off_for_s * cooling_per_s
-        before_defrost_s = (facts.next_defrost_s - cold_again_s) / (1 + cooling_per_s)
-        safe_s = np.minimum(safe_s, np.maximum(with_defrost_s, before_defrost_s))
-    safe_s[np.isnan(facts.on_period_s)] = np.nan
-    safe_s[facts.may_be_warm > 0.0] = 0.0
-    return np.maximum(safe_s, 0.0)
+    ran_s = np.minimum(in_period_s, facts.on_period_s) * facts.running
+    level_c = np.maximum(facts.period_start_c - facts.cooling_c_per_s * ran_s, facts.lower_c)
+    return level_c, in_period_s - ran_s

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 from statistics import median
 
-from coldloop.control.estimate.history import CAUTIOUS_SHARE, History
+from coldloop.control.estimate.history import History
 from coldloop.control.estimate.tracker import Tracker
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
@@ -25,6 +25,8 @@ _DECLARE_THE_COMPRESSOR = "read the compressor's state from the fridge's own con
 
 def why_unexplained(spec: FridgeSpec, tracker: Tracker, guard: GuardSettings) -> str:
     """The reason and the remedy. Empty for a fridge that is explained, or is still being learnt."""
+    if spec.never_stops:
+        return _doubt_the_endless_run(tracker)
     return (
         _doubt_the_power(spec, tracker)
         or _doubt_the_cycle(tracker, guard)
@@ -32,27 +34,44 @@ def why_unexplained(spec: FridgeSpec, tracker: Tracker, guard: GuardSettings) ->
     )
 
 
-def why_no_time(history: History, limit_c: float, delay_s: float, guard: GuardSettings) -> str:
-    """The reason and the remedy, if a fridge is too quick to warm for even the shortest shed."""
-    reserve_s = guard.reserve_s(delay_s)
+def why_no_time(
+    spec: FridgeSpec, history: History, top_c: float, delay_s: float, guard: GuardSettings
+) -> str:
+    """The reason and the remedy, if a fridge has no time for even the shortest shed."""
+    if not history.has_cycles and not history.learnt.lone_shed:
+        return (
+            "it has had no test shed, which a compressor that never stops needs; observe it for "
+            "longer with guard.test_sheds on, and see that its limit is 2 °C above its usual air"
+        )
     if history.has_thermometer:
-        band_c = history.upper_c - history.lower_c
-        warming_c_per_s = band_c / history.usual_off_s
-        # It is shed only while it runs, and a slow thermometer shows little of that cooling.
-        coldest_read_c = history.lower_c + band_c * min(history.lag_s / history.usual_on_s, 0.5)
-        margin_s = max(guard.sensor_error_c / warming_c_per_s, (1 / CAUTIOUS_SHARE - 1) * reserve_s)
-        has_s = (limit_c - coldest_read_c) / warming_c_per_s - margin_s - history.lag_s
+        knee_c = min(history.knee_c, top_c)
+        rise_c = knee_c - history.lower_c + (top_c - knee_c) / history.share_above
+        has_s = rise_c * history.usual_off_s / history.band_c - history.lag_s
         remedy = "a higher limit (limit_c, or guard.service_margin_c)"
         if history.lag_s > history.usual_on_s / 2:
             remedy += " or a quicker thermometer"
     else:
         has_s = guard.blind_share * history.usual_off_s
         remedy = "a thermometer"
-    if has_s < reserve_s + guard.least_spare_s:
+    if not has_s < guard.reserve_s(delay_s) + guard.least_spare_s:
+        return ""
+    if spec.delay_is_assumed and delay_s == spec.restart_delay_s:
         return (
-            "it warms too quickly: even from its coldest, it might not last for guard.min_off_s, "
-            f"a lease and its restart delay. Give it {remedy}, or a shorter restart_delay_s if "
-            "its compressor really starts sooner"
+            f"it might not last for guard.min_off_s and the {delay_s:g} s that are assumed for its "
+            "restart. Declare its restart_delay_s, or measure that with `coldloop check --arm`"
+        )
+    return (
+        "it warms too quickly: even from its coldest, it might not last for guard.min_off_s and "
+        f"its restart delay. Give it {remedy}, or a shorter restart_delay_s if its compressor "
+        "really starts sooner"
+    )
+
+
+def _doubt_the_endless_run(tracker: Tracker) -> str:
+    if tracker.history.defrosts.too_frequent >= 2:
+        return (
+            "its compressor often stops, or it often draws more than its rated_w; remove "
+            "never_stops, or correct its rated_w or its running_above_w"
         )
     return ""
 
@@ -64,7 +83,8 @@ def _doubt_the_power(spec: FridgeSpec, tracker: Tracker) -> str:
     if spec.running_above_w is None and _HIGHEST_IDLE_W < cycles.idle_w < cycles.threshold_w:
         return (
             f"it never draws less than {_HIGHEST_IDLE_W:g} W, so its compressor may only slow down "
-            "and never stop; if that power is for fans or lights, set its running_above_w"
+            "and never stop; if so, set its never_stops. If that power is for fans or lights, set "
+            "its running_above_w"
         )
     if tracker.history.defrosts.too_frequent >= 2:
         return (
@@ -81,7 +101,7 @@ def _doubt_the_cycle(tracker: Tracker, guard: GuardSettings) -> str:
         state = "run" if history.running else "been off"
         return (
             f"its compressor has {state} for over {LONGEST_PERIOD_S / 3600:g} h; check that the "
-            "fridge is on and its running_above_w is right. One that never stops cannot be shed"
+            "fridge is on and its running_above_w is right. If it never stops, set its never_stops"
         )
     is_seldom = history.usual_on_s < _LEAST_DUTY * (history.usual_on_s + history.usual_off_s)
     never_idles = _SLOWEST_W < tracker.cycles.idle_w <= tracker.cycles.threshold_w
@@ -113,7 +133,7 @@ def _doubt_the_thermometer(spec: FridgeSpec, tracker: Tracker, guard: GuardSetti
             "air, and not in another fridge or in the food"
         )
     has_learnt_limit = spec.limit_c is None and guard.limit_c is None and not spec.thermostat_c
-    if history.has_thermometer and has_learnt_limit and history.upper_c > guard.ceiling_c:
+    if history.has_thermometer and has_learnt_limit and history.peak_c > guard.ceiling_c:
         return (
             "its thermostat lets it get warmer than guard.ceiling_c, and may have failed; check "
             "the fridge, or give it a limit_c if it is meant to be this warm"

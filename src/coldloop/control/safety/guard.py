@@ -1,36 +1,33 @@
 """The one guard that every decision of every policy passes. docs/safety.md gives its rules."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from coldloop.arrays import Flags, Floats
-from coldloop.control.estimate.cooling import CLEAR_CHANGE_C
+from coldloop.arrays import Flags, Floats, Ints
+from coldloop.control.estimate.facts import Hindrance
+from coldloop.control.safety import bound, floors
 from coldloop.control.safety.alarms import Alarm, on_fails
+from coldloop.control.safety.last_hour import HOUR_S, LastHour
 from coldloop.control.safety.leases import Lease, Switch
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.safety.outages import Outage
+from coldloop.control.safety.outlook import FleetOutlook
+from coldloop.control.safety.restarts import COLD_AFTER, MOST_TESTS, test_length_s
 from coldloop.control.safety.rulings import Reason, Ruling, Verdict
-from coldloop.control.site import CONFIRMED, FAILED
-from coldloop.control.snapshot import Action, Decision, Fridges
+from coldloop.control.site import CONFIRMED, FAILED, FridgeSpec
+from coldloop.control.snapshot import Action, Decision
 from coldloop.devices.device import trip_cause
 
-_HOUR_S = 3600.0
-_COLD_AFTER = 0.6
-"""A first shed waits for this share of the usual on period. Much later, the thermostat might be
-satisfied during the shed, and no restart delay would show."""
-
-
-class Cautions(NamedTuple):
-    """What the guard alone needs to know of each fridge."""
-
-    is_untried: Flags
-    """Whether its next shed must be brief, because it is its first."""
-    shortest_on_s: Floats
-    """How long it must run after a restore before it can be shed again."""
+_HINDRANCES: dict[float, Reason] = {
+    Hindrance.DOOR: Reason.DOOR,
+    Hindrance.DEFROST: Reason.DEFROST,
+    Hindrance.LAST_SHED: Reason.NOT_SEEN_TO_COOL,
+    Hindrance.LONG_OFF_PERIOD: Reason.LONG_OFF_PERIOD,
+}
 
 
 class Standing(NamedTuple):
@@ -42,28 +39,30 @@ class Standing(NamedTuple):
     can_shed: Flags
     can_restore: Flags
     spare_s: Floats
+    sheds_left: Ints
 
 
 class Guard:
     """Each cycle: `hear` the relays, `review` the fleet, `rule` on decisions, and `finish`."""
 
-    def __init__(self, limits: GuardSettings, live: Sequence[bool], blind: Flags) -> None:
-        """`live` marks the fridges that commands reach, and `blind` those with no thermometer."""
+    def __init__(self, limits: GuardSettings, specs: Sequence[FridgeSpec]) -> None:
+        count = len(specs)
         self.leases: dict[int, Lease] = {}
         self.outages: dict[int, Outage] = {}
-        self.excluded = np.zeros(len(live), dtype=bool)
+        self.excluded = np.zeros(count, dtype=bool)
+        self.awaits_test = np.zeros(count, dtype=bool)
+        """The fridges that need a test, and have yet to have it or to cool after it."""
+        self._needs_test = np.array([one.delay_is_assumed or one.never_stops for one in specs])
         self._limits = limits
-        self._live = live
-        self._restarts_at_once = limits.restarts_at_once or max(1, len(live) // 50)
+        self._names, self._live = [spec.name for spec in specs], [spec.live for spec in specs]
+        self._restarts_at_once = limits.restarts_at_once or max(1, count // 50)
         self._next_restart_s = -math.inf
-        self._restored_s = np.full(len(live), -math.inf)
-        self._had_power = np.zeros(len(live), dtype=bool)
+        self._restored_s = np.full(count, -math.inf)
+        self._had_power = np.zeros(count, dtype=bool)
         self._is_stopping = False
         self._rulings: list[Ruling] = []
-        self._blind = blind
-        self._blind_sheds: deque[tuple[float, int, float]] = deque()
-        """Those of the last hour: when each ended, its fridge, and how long it lasted."""
-        self._blind_shed_s = np.zeros(len(live))
+        self._last_hour = LastHour(count)
+        self._tests = np.zeros(count, dtype=np.int64)
 
     def hear(self, fridge: int, time_s: float, relay: float | None, note: str) -> None:
         """Take a relay reading, or the outcome of a command."""
@@ -114,7 +113,7 @@ class Guard:
 
     def alarms(self) -> list[Alarm]:
         """Those that stand as this cycle ends, at most one for each fridge."""
-        time_s, names, found = self._time_s, self._fridges.names, {}
+        time_s, names, found = self._time_s, self._names, {}
         for fridge, outage in self.outages.items():
             is_live = self._live[fridge]
             if alarm := outage.alarm(names[fridge], time_s, is_live, self._limits.lease_s):
@@ -130,24 +129,18 @@ class Guard:
         return list(dict.fromkeys([*self.leases, *(one for one in opened if self._live[one])]))
 
     def review(
-        self,
-        time_s: float,
-        fridges: Fridges,
-        cautions: Cautions,
-        barred: str | None,
-        stopping: bool,
+        self, time_s: float, outlook: FleetOutlook, barred: str | None, stopping: bool
     ) -> Standing:
         """Restore what must be restored, and say what the policy may do.
 
         `barred` is the reason why nothing may be shed now, if there is one.
         """
-        limits = self._limits
-        spare_s = fridges.safe_time_s - limits.reserve_s(fridges.restart_delay_s)
-        if np.count_nonzero(self._blind):
-            spare_s = np.where(self._blind, np.minimum(spare_s, self._blind_cap_s(time_s)), spare_s)
-        self._time_s, self._fridges, self._barred, self._spare_s = time_s, fridges, barred, spare_s
-        self._is_untried = cautions.is_untried
-        self._had_power |= fridges.running
+        limits, cautions = self._limits, outlook.cautions
+        self._time_s, self._outlook, self._barred = time_s, outlook, barred
+        self._last_hour.advance(time_s, limits.command_timeout_s)
+        self._reserve_s = limits.reserve_s(cautions.restart_delay_s)
+        self._spare_s = spare_s = np.minimum(outlook.safe_s - self._reserve_s, self._longest_s())
+        self._had_power |= outlook.running
         if stopping and not self._is_stopping:
             self._begin_stop(time_s)
         self._review_outages(time_s)
@@ -155,75 +148,125 @@ class Guard:
         held, shed, off, rested = np.zeros((4, len(spare_s)), dtype=bool)
         for fridge, lease in self.leases.items():
             lease.expire(time_s, limits)
-            spare_s[fridge] = min(spare_s[fridge], lease.latest_s - time_s)
+            left_s = lease.left_s(time_s, limits)
+            spare_s[fridge] = left_s if lease.is_test else min(spare_s.item(fridge), left_s)
+            rested[fridge] = is_rested = self._rested(lease)
             if not lease.switching_on:
-                self._review_lease(fridge, lease, stopping)
+                self._review_lease(fridge, lease, is_rested, stopping)
             held[fridge], shed[fridge] = True, not lease.ending
             off[fridge] = lease.off_s is not None and not lease.lapsed
-            rested[fridge] = self._rested(lease)
 
-        self._can_shed = np.zeros(len(held), dtype=bool) if barred else self._ready_to_shed(held)
-        self._too_cold = np.zeros(len(spare_s), dtype=bool)
-        if np.count_nonzero(np.isfinite(fridges.floor_c)):
-            for fridge in self._review_floors(cautions.shortest_on_s):
+        self._held, self._sheds_left = held, limits.most_sheds_per_hour - self._last_hour.sheds
+        self._can_shed, self._too_cold = np.zeros((2, len(held)), dtype=bool)
+        if not barred:
+            self._can_shed = self._ready_to_shed()
+        if np.count_nonzero(np.isfinite(cautions.floor_c)):
+            self._too_cold, at_floor = floors.review(outlook, time_s, limits)
+            for fridge in np.flatnonzero(at_floor & self._can_shed).tolist():
+                self._shed(fridge, Reason.AT_FLOOR, by_policy=False)
                 held[fridge] = shed[fridge] = True
-        can_restore = shed & rested & ~self._too_cold
-        return Standing(held, shed, off, self._can_shed.copy(), can_restore, spare_s.copy())
+        self._can_shed &= self._sheds_left > 0
+        return Standing(
+            held=held.copy(),
+            shed=shed,
+            confirmed_off=off,
+            can_shed=self._can_shed.copy(),
+            can_restore=shed & rested & ~self._too_cold,
+            spare_s=spare_s.copy(),
+            sheds_left=self._sheds_left.copy(),
+        )
 
-    def _ready_to_shed(self, held: Flags) -> Flags:
-        fridges, limits = self._fridges, self._limits
-        ran_for_s = np.minimum(fridges.running_for_s, self._time_s - self._restored_s)
-        self._ran_enough = fridges.running & (ran_for_s >= limits.min_on_s)
-        is_warm = fridges.running_for_s < _COLD_AFTER * fridges.usual_run_s
-        self._not_cold_yet = self._is_untried & is_warm
-        has_time = ~fridges.reckoned & (self._spare_s > limits.least_spare_s)
-        is_ready: Flags = self._ran_enough & has_time & fridges.trusted
-        is_ready &= ~(held | self.excluded | self._not_cold_yet)
-        is_ready[list(self.outages)] = False
+    def _longest_s(self) -> Floats:
+        """The longest shed that could begin now, whatever the readings say."""
+        limits, cautions = self._limits, self._outlook.cautions
+        if not np.count_nonzero(cautions.blind):
+            return cautions.longest_shed_s
+        left_of_hour_s = limits.blind_hour_share * HOUR_S - self._last_hour.shed_for_s
+        blind_s = np.minimum(limits.blind_longest_s, left_of_hour_s) - limits.command_timeout_s
+        return np.where(cautions.blind, blind_s, cautions.longest_shed_s)
+
+    def _is_free(self) -> Flags:
+        """The fridges that could go off now, if they had the time."""
+        outlook = self._outlook
+        ran_for_s = np.minimum(outlook.running_for_s, self._time_s - self._restored_s)
+        self._ran_enough = outlook.running & (ran_for_s >= self._limits.min_on_s)
+        is_free: Flags = self._ran_enough & outlook.trusted & ~(self._held | self.excluded)
+        is_free[list(self.outages)] = False
+        return is_free
+
+    def _ready_to_shed(self) -> Flags:
+        outlook, facts, cautions = self._outlook, self._outlook.facts, self._outlook.cautions
+        is_warm = outlook.running_for_s < COLD_AFTER * facts.on_period_s
+        self._not_cold_yet = cautions.is_untried & is_warm & (facts.cools_by_cycle > 0.0)
+        is_reckoned = cautions.blind & (facts.is_natural == 0.0)
+        is_ready = self._is_free()
+        is_ready &= self._spare_s > self._limits.least_spare_s
+        is_ready &= ~(self._not_cold_yet | is_reckoned)
         return is_ready
 
-    def _review_floors(self, shortest_on_s: Floats) -> list[int]:
-        """Shed the fridges that have cooled to their lower limits, and give them."""
-        fridges = self._fridges
-        above_floor_c = fridges.temperature_c - fridges.floor_c - self._limits.sensor_error_c
-        # A restored fridge cannot be shed again at once, so it needs room to cool until then.
-        self._too_cold = above_floor_c <= CLEAR_CHANGE_C - fridges.cooling_c_per_s * shortest_on_s
-        coldest: list[int] = np.flatnonzero((above_floor_c <= 0) & self._can_shed).tolist()
-        for fridge in coldest:
-            self._shed(fridge, Reason.AT_FLOOR, by_policy=False)
-        return coldest
+    def test(self, may_be_tested: Flags) -> None:
+        """Begin the test sheds that are due. It follows `review`, in the observation only."""
+        outlook, facts = self._outlook, self._outlook.facts
+        after_s = outlook.cautions.test_after_s
+        is_wanted = may_be_tested & (after_s < np.inf) & (self._tests < MOST_TESTS) & ~self.excluded
+        is_recovering = (self._tests > 0) & (facts.is_natural == 0.0)
+        self.awaits_test = (is_wanted | is_recovering) & self._needs_test
+        is_due = is_wanted & (outlook.running_for_s >= after_s) & (facts.is_natural > 0.0)
+        if np.count_nonzero(is_due):
+            is_due &= self._is_free() & (self._sheds_left > 0) & (facts.hindrance == 0.0)
+            is_due &= facts.next_defrost_s > self._time_s + HOUR_S
+            for fridge in np.flatnonzero(is_due).tolist():
+                self._shed(fridge, Reason.TEST_SHED, by_policy=False)
+                earlier, spare_s = self._tests.item(fridge), self._spare_s.item(fridge)
+                until_s = self._time_s + test_length_s(
+                    facts, fridge, earlier, spare_s, self._limits
+                )
+                self.leases[fridge] = Lease(self._time_s, latest_s=until_s, is_test=True)
+                self._spare_s[fridge] = until_s - self._time_s
+                self._tests[fridge] += 1
 
-    def _blind_cap_s(self, time_s: float) -> Floats:
-        """The longest shed that could begin now with no thermometer, whatever has been learnt."""
-        limits = self._limits
-        while self._blind_sheds and self._blind_sheds[0][0] < time_s - _HOUR_S:
-            _, fridge, lasted_s = self._blind_sheds.popleft()
-            self._blind_shed_s[fridge] -= lasted_s
-        left_of_hour_s = limits.blind_hour_share * _HOUR_S - self._blind_shed_s
-        longest_s: Floats = np.minimum(limits.blind_longest_s, left_of_hour_s)
-        return longest_s - limits.reserve_s(0.0)
-
-    def _review_lease(self, fridge: int, lease: Lease, stopping: bool) -> None:
-        urgent = None
-        if stopping:
-            urgent = Reason.STOPPING
-        elif not self._fridges.trusted[fridge]:
-            urgent = Reason.UNTRUSTED
-        elif self._is_unexplained(fridge):
-            urgent = Reason.UNEXPLAINED
-        elif not self._spare_s[fridge] > 0:
-            urgent = Reason.NEAR_LIMIT
+    def _review_lease(self, fridge: int, lease: Lease, is_rested: bool, stopping: bool) -> None:
+        urgent = Reason.STOPPING if stopping else self._why_at_once(fridge, lease, is_rested)
         if urgent:
             lease.switch_on()
             self._rulings.append(Ruling(fridge, Action.RESTORE, False, Verdict.OVERRIDE, urgent))
+        elif lease.is_test:
+            if lease.lapsed or self._spare_s.item(fridge) <= 0:
+                self._end(fridge, Reason.TEST_IS_OVER)
         elif self._barred:
             self._end(fridge, self._barred)
         elif self.excluded[fridge]:
             self._end(fridge, Reason.EXCLUDED)
         elif lease.lapsed:
-            self._end(fridge, Reason.LAPSED)
-        elif self._is_untried[fridge] and self._rested(lease):
+            self._end(fridge, Reason.NEAR_LIMIT if lease.is_last else Reason.LAPSED)
+        elif not self._spare_s.item(fridge) > 0:
+            self._end(fridge, self._why_no_time(fridge) or Reason.NEAR_LIMIT)
+        elif is_rested and self._outlook.cautions.is_untried[fridge]:
             self._end(fridge, Reason.FIRST_SHED)
+
+    def _why_at_once(self, fridge: int, lease: Lease, is_rested: bool) -> Reason | None:
+        """Why a shed must end now, without its minimum off time or its turn to restart."""
+        outlook = self._outlook
+        if not outlook.trusted.item(fridge):
+            return Reason.UNTRUSTED
+        if outlook.cautions.unexplained[fridge]:
+            return Reason.UNEXPLAINED
+        if lease.is_test:  # its length was judged by the cycle, or there is no bound yet
+            return Reason.NEAR_LIMIT if outlook.air_s.item(fridge) <= 0 else None
+        # The reserve has the time for a late OFF, so that the minimum off time can still pass.
+        late_s = 0.0 if is_rested else self._limits.command_timeout_s
+        has_air = outlook.air_s.item(fridge) + late_s > self._reserve_s.item(fridge)
+        # One that is ending already needs no override as its timer runs out.
+        left_s = lease.left_s(self._time_s, self._limits)
+        has_time = left_s + late_s > 0 or (lease.ending and self._time_s < lease.latest_s)
+        return None if has_air and has_time else Reason.NEAR_LIMIT
+
+    def _why_no_time(self, fridge: int) -> Reason | None:
+        """The cause, if it is not the air's present temperature."""
+        outlook = self._outlook
+        if reason := _HINDRANCES.get(outlook.facts.hindrance.item(fridge)):
+            return reason
+        return Reason.DEFROST_IS_DUE if outlook.safe_s[fridge] < outlook.air_s[fridge] else None
 
     def rule(self, decisions: Iterable[Decision]) -> None:
         for index, action, reason in decisions:
@@ -249,27 +292,24 @@ class Guard:
             return None
         if self._barred:
             return self._barred
-        if fridge in self.leases:
-            return Reason.BEING_RESTORED
-        if self.excluded[fridge]:
-            return Reason.EXCLUDED
-        if fridge in self.outages:
-            return Reason.OPENED_LATELY
-        if not self._fridges.trusted[fridge]:
-            return Reason.UNTRUSTED
-        if self._is_unexplained(fridge):
-            return self._fridges.unexplained[fridge]
-        if not self._ran_enough[fridge]:
-            return Reason.MINIMUM_ON_TIME
-        if self._not_cold_yet[fridge]:
-            return Reason.NOT_COLD_YET
-        if math.isnan(self._spare_s[fridge]):
-            return Reason.UNKNOWN_OFF_TIME
-        return Reason.TOO_LITTLE_TIME
+        outlook = self._outlook
+        objections = (
+            (fridge in self.leases, Reason.BEING_RESTORED),
+            (self.excluded[fridge], Reason.EXCLUDED),
+            (fridge in self.outages, Reason.OPENED_LATELY),
+            (not outlook.trusted[fridge], Reason.UNTRUSTED),
+            (outlook.cautions.is_unexplained[fridge], outlook.cautions.unexplained[fridge]),
+            (not self._ran_enough[fridge], Reason.MINIMUM_ON_TIME),
+            (self._not_cold_yet[fridge], Reason.NOT_COLD_YET),
+            (math.isnan(self._spare_s[fridge]), Reason.UNKNOWN_OFF_TIME),
+            (self._sheds_left[fridge] <= 0, Reason.SHED_TOO_OFTEN),
+        )
+        first = next((reason for holds, reason in objections if holds), None)
+        return first or self._why_no_time(fridge) or Reason.TOO_LITTLE_TIME
 
     def obstacles(self) -> Counter[str | None]:
         """Why the running fridges may not be shed, with how many each reason holds back."""
-        running = np.flatnonzero(self._fridges.running).tolist()
+        running = np.flatnonzero(self._outlook.running).tolist()
         return Counter(self._objection(fridge, shedding=True) for fridge in running)
 
     def finish(self) -> tuple[list[Ruling], list[Switch]]:
@@ -287,9 +327,9 @@ class Guard:
         switches = [
             switch
             for fridge, lease in self.leases.items()
-            if (switch := lease.command(fridge, time_s))
+            if (switch := lease.command(fridge, time_s, self._spare_s.item(fridge), self._limits))
         ]
-        for fridge, on, _ in switches:
+        for fridge, on, *_ in switches:
             if not self._live[fridge]:
                 self.leases[fridge].hear(time_s, float(on), CONFIRMED, self._limits)
                 if on:
@@ -297,17 +337,16 @@ class Guard:
         rulings, self._rulings = self._rulings, []
         return rulings, switches
 
-    def _is_unexplained(self, fridge: int) -> bool:
-        return bool(self._fridges.unexplained and self._fridges.unexplained[fridge])
-
     def _rested(self, lease: Lease) -> bool:
         return lease.off_s is not None and self._time_s >= lease.off_s + self._limits.min_off_s
 
     def _shed(self, fridge: int, reason: str, by_policy: bool) -> None:
-        self.leases[fridge] = Lease(
-            self._time_s, latest_s=self._time_s + self._spare_s.item(fridge)
-        )
+        outlook = self._outlook
+        for_s = self._spare_s.item(fridge) + bound.head_start_s(outlook.facts, fridge, self._time_s)
+        for_s = min(for_s, outlook.cautions.longest_shed_s.item(fridge))
+        self.leases[fridge] = Lease(self._time_s, latest_s=self._time_s + for_s)
         self._can_shed[fridge] = False
+        self._last_hour.begin(fridge, self._time_s)
         self._rulings.append(Ruling(fridge, Action.SHED, by_policy, Verdict.ACCEPTED, reason))
 
     def _end(self, fridge: int, reason: str, by_policy: bool = False) -> None:
@@ -319,8 +358,5 @@ class Guard:
 
     def _close(self, fridge: int, time_s: float) -> None:
         lease = self.leases.pop(fridge)
-        if self._blind[fridge]:
-            lasted_s = min(time_s - lease.taken_s, _HOUR_S)
-            self._blind_sheds.append((time_s, fridge, lasted_s))
-            self._blind_shed_s[fridge] += lasted_s
+        self._last_hour.end(fridge, time_s, time_s - lease.taken_s)
         self._restored_s[fridge] = time_s

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from coldloop.control.safety.limits import GuardSettings
+from coldloop.control.safety.limits import TIMER_STEP_S, GuardSettings
 from coldloop.control.site import CONFIRMED, FAILED, NOT_SENT
 
 _RETRY_PAUSE_S = 2.0
@@ -19,6 +19,8 @@ class Switch(NamedTuple):
     fridge: int
     on: bool
     renewal: bool = False
+    lease_s: float = 0.0
+    """For an OFF, after how long the plug's timer is to end it."""
 
 
 @dataclass
@@ -29,7 +31,12 @@ class Lease:
     off_s: float | None = None
     """When it was first known to be off. It may have gone off earlier, but not later."""
     latest_s: float = math.inf
-    """When its spare time runs out, as estimated at the start. No later reading extends it."""
+    """When its spare time runs out at the latest, whatever later readings say."""
+    is_test: bool = False
+    sent_for_s: float = 0.0
+    """The lease that the latest OFF asked for."""
+    is_last: bool = False
+    """Whether a renewal is due, and the spare time leaves no room for one."""
     ends_s: float = math.inf
     """The earliest time at which the plug's timer could run out."""
     lapsed: bool = False
@@ -77,8 +84,8 @@ class Lease:
         elif relay is not None:
             self.off_s = time_s if self.off_s is None else self.off_s
             if note == CONFIRMED and self.sent_s is not None and not self.switching_on:
-                self.ends_s = self.sent_s + limits.lease_s
-                self.due_s = self.sent_s + limits.lease_s / 4
+                self.ends_s = self.sent_s + self.sent_for_s
+                self.due_s = self.sent_s + self.sent_for_s / 4
                 self.sent_s = None
         return False
 
@@ -106,16 +113,28 @@ class Lease:
         if self.sent_s is None:
             unconfirmed_s = self.taken_s + 2 * limits.command_timeout_s
             last_chance_s = unconfirmed_s if math.isinf(self.ends_s) else self.ends_s
-            if not self.lapsed and time_s + limits.command_timeout_s > last_chance_s:
+            is_too_late = time_s + limits.command_timeout_s > last_chance_s
+            if is_too_late and not (self.lapsed or self.is_last):
                 self.lapsed = True
                 self.off_s = time_s if self.off_s is None else self.off_s
+
+    def left_s(self, time_s: float, limits: GuardSettings) -> float:
+        """How long it can last, whatever the readings say."""
+        if self.is_last and self.off_s is not None and not self._can_renew(time_s, limits):
+            return min(self.latest_s, max(self.ends_s, self.off_s + limits.min_off_s)) - time_s
+        return self.latest_s - time_s
+
+    def _can_renew(self, time_s: float, limits: GuardSettings) -> bool:
+        return time_s + limits.command_timeout_s <= self.ends_s
 
     def switch_on(self) -> None:
         """ON goes out at once, and takes the place of any OFF under way."""
         self.ending = self.switching_on = True
         self.sent_s, self.due_s = None, -math.inf
 
-    def command(self, fridge: int, time_s: float) -> Switch | None:
+    def command(
+        self, fridge: int, time_s: float, spare_s: float, limits: GuardSettings
+    ) -> Switch | None:
         if (
             self.sent_s is not None
             or time_s < self.due_s
@@ -126,5 +145,23 @@ class Lease:
             self.on_since_s = min(self.on_since_s, time_s)
             if self.is_unheard and time_s < self.on_since_s + _ASK_FIRST_S:
                 return None
+        elif not self._plan_timer(time_s, spare_s, limits):
+            return None
         self.sent_s = time_s
-        return Switch(fridge, self.switching_on, renewal=self.off_s is not None)
+        return Switch(fridge, self.switching_on, self.off_s is not None, self.sent_for_s)
+
+    def _plan_timer(self, time_s: float, spare_s: float, limits: GuardSettings) -> bool:
+        """Choose the longest lease within the spare time, and say whether it is worth sending."""
+        for_s = 0.0
+        if spare_s > 0:
+            for_s = min(spare_s, limits.lease_s) // TIMER_STEP_S * TIMER_STEP_S
+        if math.isinf(self.ends_s):
+            for_s = max(for_s, limits.least_spare_s)
+        elif not self._can_renew(time_s, limits):
+            return False
+        else:
+            self.is_last = time_s + for_s < self.ends_s + TIMER_STEP_S / 4
+            if self.is_last:
+                return False
+        self.sent_for_s = for_s
+        return True

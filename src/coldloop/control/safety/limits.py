@@ -1,5 +1,6 @@
 """The guard's settings."""
 
+import math
 from typing import Annotated, Self, TypeVar
 
 from pydantic import Field, model_validator
@@ -9,6 +10,8 @@ from coldloop.settings import NonNegative, Positive, Settings
 
 Temperature = Annotated[float, Field(ge=-90, le=40)]
 Seconds = TypeVar("Seconds", float, Floats)
+TIMER_STEP_S = 60.0
+"""Some plugs' timers count in minutes."""
 
 
 class GuardSettings(Settings):
@@ -31,7 +34,12 @@ class GuardSettings(Settings):
     Without it, a failed thermostat would raise the limit.
     """
     sensor_error_c: NonNegative = 0.5
-    """The thermometers' accuracy. The guard keeps this far from a limit."""
+    """The thermometers' accuracy. The guard keeps at least this far from a limit."""
+    door_rise_c: NonNegative = 1.0
+    """The most that an opened door warms the air. Assumed.
+
+    The guard keeps up to this far from a limit, and less in a fridge that warms slowly.
+    """
     blind_share: Annotated[float, Field(ge=0, le=1)] = 0.5
     """A fridge with no thermometer is shed for this share of its shortest recent off period."""
     blind_longest_s: Annotated[float, Field(ge=0, le=3600)] = 1200.0
@@ -44,6 +52,14 @@ class GuardSettings(Settings):
     It then has room for what nobody can foresee: a defrost at power-up, or a restart delay
     that is longer than declared.
     """
+    test_sheds: bool = True
+    """Whether a fridge may be shed briefly during the observation, to see how it restarts.
+
+    That is done if it declares no restart delay or never stops. With `brief_first_shed`, or if
+    `script.observe_min_s` is 3 h or more, every fridge is tested once. Real ones need `--arm`.
+    """
+    most_sheds_per_hour: Annotated[int, Field(ge=1)] = 6
+    """No fridge is shed more often in any hour, except at its lower limit. Each costs a start."""
     min_on_s: NonNegative = 120.0
     """A compressor runs at least this long before it is shed."""
     min_off_s: NonNegative = 180.0
@@ -53,7 +69,7 @@ class GuardSettings(Settings):
     restarts_at_once: Annotated[int, Field(ge=1)] | None = None
     """How many fridges may restart together. Left out, one for each 50 in the fleet."""
     lease_s: Annotated[float, Field(ge=120, le=900, multiple_of=60)] = 180.0
-    """A plug's own timer ends an OFF this long after its last renewal.
+    """A plug's own timer ends an OFF this long after its last renewal, or sooner near a limit.
 
     It must be a multiple of 60, because some timers count in minutes.
     """
@@ -74,12 +90,12 @@ class GuardSettings(Settings):
 
     @property
     def least_spare_s(self) -> float:
-        """The spare time that a shed must begin with."""
-        return self.min_off_s + self.command_timeout_s
+        """The spare time that a shed must begin with: `min_off_s`, in whole steps of a timer."""
+        return TIMER_STEP_S * max(math.ceil(self.min_off_s / TIMER_STEP_S), 1)
 
     def reserve_s(self, restart_delay_s: Seconds) -> Seconds:
-        """Should the link die now, the plug stays off for a lease and the compressor then waits."""
-        return restart_delay_s + (self.lease_s + self.command_timeout_s)
+        """A command may be late, and the compressor waits after it."""
+        return restart_delay_s + self.command_timeout_s
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

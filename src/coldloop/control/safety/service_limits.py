@@ -3,8 +3,12 @@
 import math
 from typing import NamedTuple
 
+from coldloop.control.estimate.history import History
 from coldloop.control.safety.limits import GuardSettings
 from coldloop.control.site import FridgeSpec
+
+_DOOR_S = 270.0
+"""A door that is open for 30 s lets in as much heat as the walls do in this time. Assumed."""
 
 
 class ServiceLimits(NamedTuple):
@@ -12,8 +16,6 @@ class ServiceLimits(NamedTuple):
 
     limit_c: float
     floor_c: float
-    is_learnt: bool
-    """Whether the limit follows the thermometer's own readings, up to the ceiling."""
     warning: str
     """What to tell the operator, if a limit that the site shares does not hold for this fridge."""
 
@@ -32,13 +34,11 @@ def service_limits(spec: FridgeSpec, upper_c: float, guard: GuardSettings) -> Se
         warning = "guard.floor_c is far above its thermostat, and does not hold for it"
     is_set_cold = floor_c is not None and upper_c <= floor_c + guard.most_above_thermostat_c
 
-    is_learnt = False
     if spec.limit_c is not None:
         limit_c = spec.limit_c
     elif guard.limit_c is None:
         limit_c = upper_c + guard.service_margin_c
-        is_learnt = spec.thermostat_c is None
-        if is_learnt:
+        if spec.thermostat_c is None:
             limit_c = min(limit_c, guard.ceiling_c)
     elif guard.limit_c > highest_c and not is_set_cold:
         limit_c = highest_c
@@ -49,4 +49,12 @@ def service_limits(spec: FridgeSpec, upper_c: float, guard: GuardSettings) -> Se
         )
     else:
         limit_c = guard.limit_c
-    return ServiceLimits(limit_c, math.nan if floor_c is None else floor_c, is_learnt, warning)
+    return ServiceLimits(limit_c, math.nan if floor_c is None else floor_c, warning)
+
+
+def top_c(limit_c: float, history: History, guard: GuardSettings) -> float:
+    """How warm a shed may let the air get. One clearance covers the thermometer and a door."""
+    for_door_c = min(
+        guard.door_rise_c, _DOOR_S * history.warming_c_per_s, (limit_c - history.peak_c) / 2
+    )
+    return limit_c - max(guard.sensor_error_c, for_door_c)

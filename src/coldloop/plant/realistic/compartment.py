@@ -63,8 +63,11 @@ class Compartment:
         key = (door_open, speed > 0)
         if key not in self._networks:
             self._networks[key] = HeatNetwork(self.cabinet, self._thermometer_lag_s, *key)
-        heat_w = heater_w - speed * self.cabinet.cooling_w
-        self.transient = Transient(self._networks[key], self.temperatures_c, room_c, heat_w)
+        cooling_w = speed * self.cabinet.cooling_w
+        direct_w = -self.cabinet.direct_share * cooling_w
+        heat_w = heater_w - cooling_w - direct_w
+        network = self._networks[key]
+        self.transient = Transient(network, self.temperatures_c, room_c, heat_w, direct_w)
 
     def plan_thermostat(self, shift_c: float) -> float:
         """When the thermostat next acts, if its limits are `shift_c` above those that are set."""

@@ -24,6 +24,7 @@ class Happening(StrEnum):
     THERMOSTAT_FAILS = "thermostat_fails"
     ROOM_WARMS = "room_warms"
     TIMED_DEFROST = "timed_defrost"
+    """One that a timer starts, or a count of door openings."""
     # The rest come from the fridge itself.
     POWER_UP_DEFROST = "power_up_defrost"
     RESTART_DELAY = "restart_delay"
@@ -52,6 +53,7 @@ class EventCalendar:
         if first_s is None:
             first_s = rng.uniform(0, every_s) if every_s else math.inf
         self._defrost_s = first_s
+        self._doors = rng.randrange(kind.defrost.after_doors) if kind.defrost.after_doors else 0
         self._drawn_until_s = 0.0
         self._coming: list[FridgeEvent] = []
         for event in kind.event:
@@ -83,6 +85,10 @@ class EventCalendar:
         kind, rng, day_s = self._kind, self._rng, self._drawn_until_s
         for time_s in self._random_times_s(self._doors_per_day):
             self._add(time_s, Happening.DOOR, rng.uniform(*DOOR_OPEN_S))
+            self._doors += 1
+            if self._doors == kind.defrost.after_doors:
+                self._add(time_s + DOOR_OPEN_S[1], Happening.TIMED_DEFROST, kind.defrost.for_s)
+                self._doors = 0
         for time_s in self._random_times_s(kind.warm_food_per_day):
             self._add(time_s, Happening.WARM_FOOD, 0.0, rng.uniform(*_WARM_FOOD_C))
         for time_s in self._random_times_s(kind.turned_off_per_day):

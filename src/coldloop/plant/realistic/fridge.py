@@ -16,7 +16,7 @@ from coldloop.plant.fridge import INRUSH_S, LAMP_W, Appliance, FridgeState
 from coldloop.plant.kinds import FridgeKind
 from coldloop.plant.realistic.compartment import Compartment
 from coldloop.plant.realistic.events import EventCalendar, FridgeEvent, Happening
-from coldloop.plant.realistic.network import AIR, FOOD, LOOKS_AHEAD_S, THERMOMETER
+from coldloop.plant.realistic.network import AIR, EVAPORATOR, FOOD, LOOKS_AHEAD_S, THERMOMETER
 from coldloop.plant.settings import FleetSettings
 
 _RUNS_IN_S = (3600.0, 3 * 3600.0)
@@ -70,6 +70,9 @@ class RealisticFridge(Appliance):
             restart_delay_s=delay_s,
             limit_c=kind.limit_c,
             running_above_w=kind.running_above_w,
+            delay_is_assumed=spec.delay_is_assumed and kind.restart_delay_s is None,
+            never_stops=kind.never_stops,
+            rated_w=self._main.cabinet.power_w if kind.never_stops else None,
         )
 
     def temperature_c(self, time_s: float) -> float:
@@ -238,6 +241,9 @@ def _compartments(
     compartments = [
         Compartment(first, time_s, kind.thermometer.lag_s, kind.compressor, kind.low_speed)
     ]
+    if first.direct_share:  # such an evaporator is a whole case, and would take days to settle
+        below_c = (1 - first.direct_share) * first.load_w(room_c) / first.evaporator_w_per_k
+        compartments[0].temperatures_c[EVAPORATOR] -= below_c
     if kind.second:
         second = _varied(kind.second.parameters(), kind.spread, rng)
         if not kind.second.own_compressor and kind.second.cooling_w is None:

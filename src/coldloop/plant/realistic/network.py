@@ -4,6 +4,8 @@
     C_food dT_food/dt = G_food (T_air - T_food)
     C_evap dT_evap/dt = G_evap (T_air - T_evap) + heat
 
+A share of the cooling may act on the air directly.
+
 The thermostat's probe and the thermometer each follow the air with a first-order lag. While the
 room and the heat stay the same, every temperature is a constant plus five decaying exponentials.
 """
@@ -58,10 +60,20 @@ class HeatNetwork:
 
 
 class Transient:
-    """How the temperatures go on from `start_c`. `heat_w` goes into the evaporator."""
+    """How the temperatures go on from `start_c`.
 
-    def __init__(self, network: HeatNetwork, start_c: Floats, room_c: float, heat_w: float) -> None:
-        air_c = room_c + heat_w / network.room_w_per_k
+    `heat_w` goes into the evaporator, and `direct_w` into the air.
+    """
+
+    def __init__(
+        self,
+        network: HeatNetwork,
+        start_c: Floats,
+        room_c: float,
+        heat_w: float,
+        direct_w: float = 0.0,
+    ) -> None:
+        air_c = room_c + (heat_w + direct_w) / network.room_w_per_k
         evaporator_c = air_c + heat_w / network.evaporator_w_per_k
         self.steady_c = np.array([air_c, air_c, evaporator_c, air_c, air_c])
         self.amplitudes_c = network.modes * network.to_modes.dot(start_c - self.steady_c)
