@@ -102,3 +102,27 @@ def test_a_shed_with_room_keeps_its_minimum_off_time_and_ends_for_its_true_reaso
             answers.append(Reading(time_s, "plug", Quantity.RELAY, float(switch.on), CONFIRMED))
     assert 180 <= switched_s[True] - switched_s[False] < 190
     assert [(one.verdict, one.reason) for one in rulings[1:]] == [(Verdict.ACCEPTED, reason)]
+
+
+def restarted(heard_open, heard_closed_s):
+    """The plug's timer ends a shed after 180 s, and the compressor waits for 600 s more."""
+    tracker = Tracker(SPEC, ROBUST)
+    for time_s in range(0, 1000, 10):
+        tracker.add_power(time_s, 90 * (time_s >= 700))
+    tracker.expect_relay_open(1000)
+    tracker.expect_timer(1210)
+    for time_s in range(1010, 2000, 10):
+        if time_s == 1010 and heard_open:
+            tracker.add_relay(time_s, False)
+        if time_s == heard_closed_s:
+            tracker.expect_restore(1180)
+            tracker.add_relay(time_s, True)
+        tracker.add_power(time_s, 90 * (time_s >= 1780))
+    return tracker.learnt()
+
+
+@pytest.mark.parametrize("heard_open", [True, False])
+@pytest.mark.parametrize("heard_closed_s", [1180, 1700])
+def test_a_restart_delay_is_measured_though_the_plugs_answers_are_lost(heard_open, heard_closed_s):
+    learnt = restarted(heard_open, heard_closed_s)
+    assert 560 <= learnt.restart_delay_s <= learnt.restart_within_s == 595

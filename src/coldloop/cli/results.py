@@ -37,6 +37,8 @@ def print_trials(
         tell(NOTHING_TO_RESTORE_SENTENCE)
     for note in dict.fromkeys(note for result in results for note in caveats(result)):
         tell(note)
+    if not quiet and (starts := fmean(result.extra_starts for result in results)):
+        tell(f"Extra starts of compressors: {starts:.0f}{' in each trial' * (len(results) > 1)}.")
     for result in results:
         for _, fridge, kind, detail in result.violations[:5]:
             warn(f"{kind} violation: seed {result.seed}, {fridge}: {detail}")
@@ -113,9 +115,11 @@ def _frequency_row(results: Sequence[TrialResult]) -> dict[str, str]:
 def _reserve_row(results: Sequence[TrialResult]) -> dict[str, str]:
     reserves = [result.reserve for result in results if result.reserve]
     capacity = f"W for {reserves[0].capacity_for_s / 60:.0f} min" if reserves else "W"
+    true_w = [one.true_reduction_w for one in reserves if one.true_reduction_w is not None]
     return {
         "Request": _cell((one.request_w for one in reserves), ".0f", "W"),
         "Delivered": _cell((one.delivered_w for one in reserves), ".0f", "W"),
+        **({"Truly": _cell(true_w, ".0f", "W")} if true_w else {}),
         "Error": _cell((one.mean_error_pct for one in reserves), ".1f", "%"),
         "Unmet": _cell((one.unmet_s / 60 for one in reserves), ".0f", "min"),
         "Rebound": _cell((one.rebound_pct for one in reserves), ".0f", "%"),

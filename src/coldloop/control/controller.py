@@ -140,10 +140,19 @@ class TrialController:
         if not stopping:  # the policy may be what failed
             self.guard.rule(self.policy.decide(snapshot))
         rulings, switches = self.guard.finish()
-        for fridge, on, *_ in switches:
-            if not on and self.setup.fridges[fridge].live:
-                self.observer.intake.expect_relay_open(fridge, time_s)
+        for switch in switches:
+            if self.setup.fridges[switch.fridge].live:
+                self._expect(switch, time_s)
         return Cycle(snapshot, rulings, switches)
+
+    def _expect(self, switch: Switch, time_s: float) -> None:
+        """Tell a tracker what a command will do, in case the plug's answer is lost."""
+        fridge, tracker = switch.fridge, self.observer.trackers[switch.fridge]
+        if switch.on:
+            tracker.expect_restore(self.guard.leases[fridge].over_from_s(self._limits))
+        else:
+            self.observer.intake.expect_relay_open(fridge, time_s)
+            tracker.expect_timer(time_s + switch.lease_s + self._limits.command_timeout_s)
 
     def _take(self, readings: Readings) -> None:
         """The trackers take a fridge's readings. The guard hears the relays, which are few."""

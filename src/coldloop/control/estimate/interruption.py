@@ -28,6 +28,12 @@ class Interruption:
         """When the relay was first reported open; infinite while it is closed."""
         self.restored_s: float | None = None
         """When power returned, until the compressor has started."""
+        self.timer_ends_by_s = math.inf
+        """When the plug's timer has surely closed the relay, though that may not be reported."""
+        self.closed_from_s = math.inf
+        """The earliest time at which the relay can have closed again."""
+        self._has_stopped = False
+        """Whether the power has fallen since the OFF, which shows that it arrived."""
         self._was_calling = False
         """Whether the compressor ran as the OFF went out, and so will want to start again."""
         self._restart_was_seen = False
@@ -40,6 +46,8 @@ class Interruption:
             is_late = power_at_s - history.start_s > _NEAR_THE_END * history.usual_on_s
             may_stop = (history.natural and is_late) or self._is_nearly_cold()
             self._was_calling = is_drawing and not may_stop
+        if not self.relay_may_be_open:
+            self.timer_ends_by_s = self.closed_from_s = math.inf
         self.relay_may_be_open = self.is_under_way = True
         self.last_off_s, self.restored_s = time_s, None
         self._restart_was_seen = False
@@ -48,9 +56,13 @@ class Interruption:
         if not on:
             self.open_since_s = min(self.open_since_s, time_s)
             return
-        if math.isfinite(self.open_since_s):
-            self.restored_s = time_s
-        self.relay_may_be_open, self.open_since_s = False, math.inf
+        if math.isfinite(self.open_since_s) or self._has_stopped:
+            self.restored_s = min(time_s, max(self.timer_ends_by_s, self.last_off_s))
+        self.relay_may_be_open, self.open_since_s, self._has_stopped = False, math.inf, False
+
+    def note_stop(self) -> None:
+        """The compressor's power has just fallen."""
+        self._has_stopped = self.relay_may_be_open and self._was_calling
 
     def note_temperature(self) -> None:
         if self._was_calling and self._is_nearly_cold():
@@ -91,6 +103,7 @@ class Interruption:
         if running and not self.relay_may_be_open:
             if self.restored_s is not None and timed:
                 self._note_restart(time_s - self.restored_s)
+                self._note_soonest(time_s - min(self.restored_s, self.closed_from_s))
             self.is_under_way, self.restored_s = False, None
 
     def _note_restart(self, after_s: float) -> None:
@@ -98,11 +111,13 @@ class Interruption:
         learnt, is_defrosting = self._history.learnt, self._history.defrosts.is_recovering
         if self._was_calling and not is_defrosting:
             self._note_restart_delay(after_s)
-        soonest_s = learnt.restart_within_s
-        if soonest_s is None or after_s < soonest_s:
-            learnt.restart_within_s = max(after_s, 0.0)
         longest_s = max(self._declared_delay_s, learnt.restart_delay_s) + DELAY_TOLERANCE_S
         self._restart_was_seen = after_s <= longest_s
+
+    def _note_soonest(self, within_s: float) -> None:
+        learnt = self._history.learnt
+        if learnt.restart_within_s is None or within_s < learnt.restart_within_s:
+            learnt.restart_within_s = max(within_s, 0.0)
 
     def _note_restart_delay(self, delay_s: float) -> None:
         learnt = self._history.learnt

@@ -121,6 +121,14 @@ class Tracker:
         self._distrust_period()
         self._settle()
 
+    def expect_timer(self, ends_by_s: float) -> None:
+        """The OFF that has just gone out ends by this time."""
+        self._interruption.timer_ends_by_s = ends_by_s
+
+    def expect_restore(self, from_s: float) -> None:
+        """An ON has gone out. It, or the plug's timer, may have closed the relay from this time."""
+        self._interruption.closed_from_s = from_s
+
     def add_relay(self, time_s: float, on: bool, confirms_on: bool = True) -> None:
         """Take a relay's state. One that is closed and `confirms_on` answers a command."""
         if on and not confirms_on and self._interruption.awaits_opening:
@@ -216,6 +224,8 @@ class Tracker:
         reported = self._reported_running(time_s) if self._states else None
         change = cycles.update(time_s, power_w, not self._interruption.is_under_way, reported)
         has_changed |= cycles.is_drawing != was_drawing
+        if was_drawing and not cycles.is_drawing:
+            self._interruption.note_stop()
         is_cooling = cycles.is_drawing and not self._interruption.relay_may_be_open
         if is_cooling != self.envelope.is_cooling:
             self.envelope.turn(time_s, is_cooling)

@@ -62,7 +62,8 @@ class Guard:
         self._is_stopping = False
         self._rulings: list[Ruling] = []
         self._last_hour = LastHour(count)
-        self._tests = np.zeros(count, dtype=np.int64)
+        self._tries, self._tests = np.zeros((2, count), dtype=np.int64)
+        """How many tests were begun, and how many of them the plug confirmed."""
 
     def hear(self, fridge: int, time_s: float, relay: float | None, note: str) -> None:
         """Take a relay reading, or the outcome of a command."""
@@ -208,8 +209,9 @@ class Guard:
         """Begin the test sheds that are due. It follows `review`, in the observation only."""
         outlook, facts = self._outlook, self._outlook.facts
         after_s = outlook.cautions.test_after_s
-        is_wanted = may_be_tested & (after_s < np.inf) & (self._tests < MOST_TESTS) & ~self.excluded
-        is_recovering = (self._tests > 0) & (facts.is_natural == 0.0)
+        is_wanted = may_be_tested & (after_s < np.inf) & ~self.excluded
+        is_wanted &= (self._tests < MOST_TESTS) & (self._tries < 2 * MOST_TESTS)
+        is_recovering = (self._tries > 0) & (facts.is_natural == 0.0)
         self.awaits_test = (is_wanted | is_recovering) & self._needs_test
         is_due = is_wanted & (outlook.running_for_s >= after_s) & (facts.is_natural > 0.0)
         if np.count_nonzero(is_due):
@@ -223,7 +225,7 @@ class Guard:
                 )
                 self.leases[fridge] = Lease(self._time_s, latest_s=until_s, is_test=True)
                 self._spare_s[fridge] = until_s - self._time_s
-                self._tests[fridge] += 1
+                self._tries[fridge] += 1
 
     def _review_lease(self, fridge: int, lease: Lease, is_rested: bool, stopping: bool) -> None:
         urgent = Reason.STOPPING if stopping else self._why_at_once(fridge, lease, is_rested)
@@ -360,3 +362,5 @@ class Guard:
         lease = self.leases.pop(fridge)
         self._last_hour.end(fridge, time_s, time_s - lease.taken_s)
         self._restored_s[fridge] = time_s
+        if lease.is_test and math.isfinite(lease.ends_s):
+            self._tests[fridge] += 1

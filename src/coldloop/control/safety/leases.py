@@ -124,6 +124,13 @@ class Lease:
             return min(self.latest_s, max(self.ends_s, self.off_s + limits.min_off_s)) - time_s
         return self.latest_s - time_s
 
+    def over_from_s(self, limits: GuardSettings) -> float:
+        """The earliest time at which an ON, or the plug's timer, can have closed the relay."""
+        if self.sent_for_s == 0:  # this run has sent it no OFF
+            return self.on_since_s
+        unconfirmed_s = self.taken_s + limits.least_spare_s
+        return min(self.on_since_s, unconfirmed_s if math.isinf(self.ends_s) else self.ends_s)
+
     def _can_renew(self, time_s: float, limits: GuardSettings) -> bool:
         return time_s + limits.command_timeout_s <= self.ends_s
 

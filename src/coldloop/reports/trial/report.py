@@ -126,6 +126,8 @@ def _headline(run: RecordedTrial, result: TrialResult) -> list[tuple[str, str]]:
             ("Mean error", shown(reserve.mean_error_pct, ".1f", "%")),
             ("Rebound", shown(reserve.rebound_pct, ".0f", "%")),
         ]
+        if reserve.true_reduction_w is not None:
+            figures.insert(2, ("Against the fleet left alone", f"{reserve.true_reduction_w:.0f} W"))
     else:
         figures = [("Nadir", shown(result.nadir_hz, ".2f", "Hz"))]
         if result.needed_restoring:
@@ -133,6 +135,7 @@ def _headline(run: RecordedTrial, result: TrialResult) -> list[tuple[str, str]]:
             figures.insert(0, ("Restored in", restored))
             figures.append(("Overshoot", shown(result.overshoot_hz, ".3f", "Hz")))
         figures.append(("Sheds by the policy", str(count_sheds(run).total())))
+    figures.append(("Extra starts", str(result.extra_starts)))
     figures.append(("Temperature violations", str(result.temperature_violations)))
     if result.unaudited:
         figures.append(("Unaudited sheds", str(len(result.unaudited))))
@@ -158,7 +161,7 @@ def _reserve(page: Page, run: RecordedTrial, axis: TimeAxis, reserve: ReserveRes
         ["Capacity as control began", capacity],
         ["How long the first request could have been held", shown(endurance_min, ".0f", "min")],
         ["Rebound: the highest five-minute mean", shown(reserve.rebound_w, ".0f", "W")],
-        ["Wear: sheds of each fridge, each one an extra start", wear],
+        ["Wear: sheds of each fridge", wear],
     ]
     page.table(["Figure", "Value"], rows)
 
