@@ -11,7 +11,7 @@ from coldloop.control.estimate.learnt import Learnt
 from coldloop.control.estimate.tracker import Tracker
 from coldloop.control.safety.doubts import why_unexplained
 from coldloop.control.safety.limits import GuardSettings
-from coldloop.control.safety.restarts import restart_delay_s
+from coldloop.control.safety.restarts import WhichTests, restart_delay_s
 from coldloop.control.safety.rulings import Reason, Verdict
 from coldloop.control.site import CONFIRMED, FridgeSpec
 from coldloop.devices import Quantity, Reading
@@ -126,3 +126,12 @@ def restarted(heard_open, heard_closed_s):
 def test_a_restart_delay_is_measured_though_the_plugs_answers_are_lost(heard_open, heard_closed_s):
     learnt = restarted(heard_open, heard_closed_s)
     assert 560 <= learnt.restart_delay_s <= learnt.restart_within_s == 595
+
+
+def test_a_late_start_in_a_test_casts_doubt_on_a_declared_delay_until_one_is_prompt():
+    late = Learnt(restart_within_s=1700)
+    assert restart_delay_s(SPEC, late, WhichTests.ALL) == 900
+    assert (
+        restart_delay_s(SPEC, Learnt(restart_within_s=5, has_restarted=True), WhichTests.ALL) == 0
+    )
+    assert restart_delay_s(SPEC, late) == 0

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+ASSUMED_DELAY_S = 900.0
+"""The longest restart delay that the SYSLAB paper reports."""
+
 
 @dataclass(frozen=True)
 class FridgeSpec:

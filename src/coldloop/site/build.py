@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from coldloop.control.site import (
+    ASSUMED_DELAY_S,
     BATTERY,
     DUMP_LOAD,
     METER,
@@ -34,7 +35,6 @@ from coldloop.site.played import Logs, PlayedSignal
 
 SIMULATED = Address("simulated", "lab")
 PLAYED = Address("played", "log")
-_UNDECLARED_DELAY_S: float = FridgeEntry.model_fields["restart_delay_s"].default
 
 
 @dataclass(frozen=True)
@@ -241,7 +241,7 @@ def _thermometer_period_s(fridge: Appliance, config: TrialConfig) -> float | Non
 
 def _simulated_spec(fridge: Appliance, config: TrialConfig) -> FridgeSpec:
     """The controller is told what the config declares, and nothing else of the simulation."""
-    delay_s = _UNDECLARED_DELAY_S
+    delay_s = ASSUMED_DELAY_S
     if config.lab.fleet.declare_restart_delays:
         delay_s = fridge.model.restart_delay_s
     spec = FridgeSpec(

@@ -12,6 +12,7 @@ from coldloop import plugins
 from coldloop.control.estimate.tracker import MakeModel
 from coldloop.control.policy import Policy
 from coldloop.control.safety.limits import GuardSettings, Temperature
+from coldloop.control.site import ASSUMED_DELAY_S
 from coldloop.devices import Address
 from coldloop.errors import suggest
 from coldloop.grids.event import GridEvent
@@ -227,7 +228,7 @@ class FridgeEntry(Settings):
     """
     rated_w: Positive | None = None
     """The compressor's nameplate power. Left out, it is measured."""
-    restart_delay_s: NonNegative = 900.0
+    restart_delay_s: NonNegative = ASSUMED_DELAY_S
     """How long the compressor may wait after its power returns.
 
     Left out, it is measured. Until then it is the longest delay that the SYSLAB paper reports.

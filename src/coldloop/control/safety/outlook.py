@@ -47,8 +47,8 @@ class Cautions:
             self.top_c[fridge] = top_c(service.limit_c, history, limits)
             if service.warning:
                 warnings.append(service.warning)
-        delay_s = self.restart_delay_s[fridge] = restarts.restart_delay_s(spec, learnt)
-        if delay_s > spec.restart_delay_s:
+        delay_s = self.restart_delay_s[fridge] = restarts.restart_delay_s(spec, learnt, self._tests)
+        if restarts.is_slower_than_declared(spec, learnt):
             warnings.append(
                 f"its compressor waited {delay_s:.0f} s after a restore, which the guard now "
                 f"allows for; raise its restart_delay_s from {spec.restart_delay_s:g}"
@@ -60,7 +60,12 @@ class Cautions:
         self.test_after_s[fridge] = np.inf
         if not why and restarts.needs_test(spec, learnt, self._tests):
             self.test_after_s[fridge] = restarts.run_before_test_s(
-                spec, history, self.limit_c.item(fridge), tracker.cycles.running_w, limits
+                spec,
+                history,
+                limit_c=self.limit_c.item(fridge),
+                delay_s=delay_s,
+                running_w=tracker.cycles.running_w,
+                guard=limits,
             )
         if why := why or why_no_time(spec, history, self.top_c.item(fridge), delay_s, limits):
             warnings.append(f"not shed, because {why}")

@@ -9,7 +9,7 @@ from coldloop.control.estimate.history import History
 from coldloop.control.estimate.interruption import DELAY_TOLERANCE_S
 from coldloop.control.estimate.learnt import Learnt
 from coldloop.control.safety.limits import GuardSettings
-from coldloop.control.site import FridgeSpec
+from coldloop.control.site import ASSUMED_DELAY_S, FridgeSpec
 
 MOST_TESTS = 3
 _RETEST_PERIODS = 1.2
@@ -26,14 +26,6 @@ _LEAST_ROOM_C = 1.5
 """How far below its top a fridge must be for a shed of which nothing is known. Assumed."""
 
 
-def restart_delay_s(spec: FridgeSpec, learnt: Learnt) -> float:
-    """The delay to allow for. A measured one replaces an assumed one, or a shorter declared one."""
-    if spec.delay_is_assumed and learnt.restart_within_s is not None:
-        return max(min(learnt.restart_within_s, spec.restart_delay_s), learnt.restart_delay_s)
-    is_longer = learnt.restart_delay_s > spec.restart_delay_s + DELAY_TOLERANCE_S
-    return learnt.restart_delay_s if is_longer else spec.restart_delay_s
-
-
 class WhichTests(StrEnum):
     """Which fridges are tested, if they have not been before."""
 
@@ -41,6 +33,21 @@ class WhichTests(StrEnum):
     NEEDED = "needed"
     """Those that declare no restart delay, and those that never stop."""
     ALL = "all"
+
+
+def restart_delay_s(spec: FridgeSpec, learnt: Learnt, tests: WhichTests = WhichTests.NONE) -> float:
+    """The delay to allow for. A measured one replaces an assumed one, or a shorter declared one."""
+    if learnt.restart_within_s is not None:
+        at_most_s = max(min(learnt.restart_within_s, ASSUMED_DELAY_S), learnt.restart_delay_s)
+        if spec.delay_is_assumed:
+            return at_most_s
+        if needs_test(spec, learnt, tests):  # it started late, perhaps only by its thermostat
+            return max(at_most_s, spec.restart_delay_s)
+    return learnt.restart_delay_s if is_slower_than_declared(spec, learnt) else spec.restart_delay_s
+
+
+def is_slower_than_declared(spec: FridgeSpec, learnt: Learnt) -> bool:
+    return learnt.restart_delay_s > spec.restart_delay_s + DELAY_TOLERANCE_S
 
 
 def tests_for(
@@ -68,9 +75,15 @@ def needs_test(spec: FridgeSpec, learnt: Learnt, tests: WhichTests) -> bool:
 
 
 def run_before_test_s(
-    spec: FridgeSpec, history: History, limit_c: float, running_w: float, guard: GuardSettings
+    spec: FridgeSpec,
+    history: History,
+    *,
+    limit_c: float,
+    delay_s: float,
+    running_w: float,
+    guard: GuardSettings,
 ) -> float:
-    """How far into an on period a test is safe, even with the delay that is allowed for.
+    """How far into an on period a test is safe, even with a restart delay of `delay_s`.
 
     Infinite if it never is, and NaN while the fridge's cycle is unknown.
     """
@@ -81,7 +94,7 @@ def run_before_test_s(
         return 0.0 if room_c >= _LEAST_ROOM_C else math.inf
     uncooled_s = guard.least_spare_s
     if not (spec.delay_is_assumed and running_w > _COMMERCIAL_W):
-        uncooled_s += restart_delay_s(spec, history.learnt)
+        uncooled_s += delay_s
     # A share of the on period buys the same share of an off period, and the limit leaves some more.
     share = uncooled_s / history.usual_off_s
     if history.has_thermometer:
