@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from coldloop.api.benches import check, probe, release
     from coldloop.api.comparisons import compare
     from coldloop.api.records import export, open_run, report
+    from coldloop.api.stepper import Stepper
     from coldloop.api.studies import delay_map, simulate, sweep
     from coldloop.api.trials import run
     from coldloop.fleet.simulation import respond
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "run": "coldloop.api.trials",
+    "Stepper": "coldloop.api.stepper",
     "open_run": "coldloop.api.records",
     "report": "coldloop.api.records",
     "export": "coldloop.api.records",
@@ -47,6 +49,7 @@ __all__ = [
     "DeviceError",
     "InputError",
     "LogSettings",
+    "Stepper",
     "check",
     "compare",
     "delay_map",

@@ -115,14 +115,7 @@ def run(
         watch: Is called with each control cycle, unless several trials run at full speed.
         progress: Is called in its place if they do, with the share that is done, from 0 to 1.
     """
-    changes = dict(overrides)
-    for key, group, plugin in (
-        ("policy.name", "policies", policy),
-        ("model.name", "models", model),
-        ("lab.grid.name", "grids", grid),
-    ):
-        if plugin is not None:
-            changes[key] = plugins.name_of(group, plugin)
+    changes = with_plugins(overrides, policy=policy, model=model, grid=grid)
     for key, path in (("logs.fridges.path", fridges), ("logs.frequency.path", frequency)):
         if path is not None:
             changes[key] = path
@@ -157,6 +150,25 @@ def run(
         if page:
             page.end(results)
     return TrialResults(FinishedTrial(**vars(result)) for result in results)
+
+
+def with_plugins(
+    overrides: Mapping[str, Any],
+    *,
+    policy: str | type[Policy] | None = None,
+    model: str | type[OffTimeModel] | None = None,
+    grid: str | type[Grid] | None = None,
+) -> dict[str, Any]:
+    """A copy of `overrides` that also chooses each plug-in that is given."""
+    changes = dict(overrides)
+    for key, group, plugin in (
+        ("policy.name", "policies", policy),
+        ("model.name", "models", model),
+        ("lab.grid.name", "grids", grid),
+    ):
+        if plugin is not None:
+            changes[key] = plugins.name_of(group, plugin)
+    return changes
 
 
 def checked_workers(workers: int | None) -> int | None:

@@ -1,11 +1,29 @@
 """What a policy owes the controller."""
 
+import functools
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
 
 from coldloop.control.snapshot import Decision, Snapshot
-from coldloop.settings import Settings
+from coldloop.settings import Settings, check
+
+
+def _with_defaults(init: Callable[..., None]) -> Callable[..., None]:
+    """Wrap an `__init__(self, settings, seed)`, so that either argument may be left out."""
+
+    @functools.wraps(init)
+    def with_defaults(self: "Policy", settings: Any = None, seed: int = 1) -> None:
+        init(self, _checked(type(self), settings), seed)
+
+    return with_defaults
+
+
+def _checked(kind: "type[Policy]", settings: Any) -> Any:
+    if settings is None or isinstance(settings, Mapping):
+        return check(kind.settings_model, settings or {}, f"the settings of {kind.__name__}")
+    return settings
 
 
 class Policy(ABC):
@@ -21,10 +39,19 @@ class Policy(ABC):
     learns_in_observation: ClassVar[bool] = True
     """If false, simulated fridges are observed with only a snapshot in 5 min, for speed."""
 
-    def __init__(self, settings: Any, seed: int) -> None:
-        """`settings` is an instance of `settings_model`, and `seed` is the trial's."""
-        self.settings = settings
+    def __init__(self, settings: Any = None, seed: int = 1) -> None:
+        """`settings` is a `settings_model`, or a dict of its keys. `seed` is the trial's."""
+        self.settings = _checked(type(self), settings)
         self.seed = seed
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """A subclass's own `__init__(self, settings, seed)` gets the same defaults as this one."""
+        super().__init_subclass__(**keywords)
+        init = vars(cls).get("__init__")
+        if not inspect.isfunction(init) or init.__defaults__:
+            return
+        if list(inspect.signature(init).parameters) == ["self", "settings", "seed"]:
+            cls.__init__ = _with_defaults(init)  # type: ignore[method-assign]
 
     @abstractmethod
     def decide(self, snapshot: Snapshot) -> Iterable[Decision]:

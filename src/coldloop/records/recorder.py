@@ -50,8 +50,6 @@ class Recorder:
     """
 
     def __init__(self, run_dir: Path, packs: bool = False) -> None:
-        version = PACKED_FORMAT if packs else RECORD_FORMAT
-        tables = TABLES | PACKED_TABLES if packs else TABLES
         self.path = run_dir / RECORD_FILE
         self.failure: str | None = None
         self.waiting = 0
@@ -66,6 +64,11 @@ class Recorder:
         self._quantities = BySource(lambda _, quantity: str(quantity), object)
         self._readings_written = 0
         self._writing = threading.Lock()
+        self._open(packs)
+
+    def _open(self, packs: bool) -> None:
+        version = PACKED_FORMAT if packs else RECORD_FORMAT
+        tables = TABLES | PACKED_TABLES if packs else TABLES
         try:
             self._file = sqlite3.connect(self.path, check_same_thread=False)
             self._file.executescript(
@@ -168,3 +171,22 @@ class Recorder:
                 pass  # a reader has it open, or the disk is full: it stays a valid WAL database
             finally:
                 self._file.close()
+
+
+class NoRecorder(Recorder):
+    """For a trial that keeps no record. It drops every row, and makes no file."""
+
+    def __init__(self) -> None:
+        super().__init__(Path())
+
+    def _open(self, packs: bool) -> None:
+        pass
+
+    def _keep(self, table: str, part: object, rows: int, row_bytes: int = _ROW_BYTES) -> None:
+        pass
+
+    def write(self, batch: Batch) -> None:
+        pass
+
+    def close(self) -> None:
+        pass

@@ -23,7 +23,7 @@ from coldloop.masking import mask_addresses, mask_secrets
 from coldloop.metrics.trial import TrialResult, measure
 from coldloop.records import packed
 from coldloop.records.folders import new_result_dir
-from coldloop.records.recorder import Recorder
+from coldloop.records.recorder import NoRecorder, Recorder
 from coldloop.records.trial import RecordedTrial
 from coldloop.site import wire
 from coldloop.site.build import SIMULATED, Site, build_site
@@ -66,17 +66,38 @@ def run_trial(
         site = build_site(config, logs, arm)
 
     def build_and_run() -> Path:
-        with tempfile.TemporaryDirectory() as folder, new_runner(site.speed is None) as runner:
-            parts = runner.run(build_parts(config, site, arm, scratch=Path(folder)))
-            with hold(device.address for device in site.real):
-                trial = _Trial(config, site, logs, arm=arm, operator=operator, out=out, label=label)
-                trial.warn(warnings)
-                return trial.run(parts, runner, scratch=Path(folder))
+        policy = config.policy.make(config.seed)
+        run_dir = conduct(config, site, logs, policy, operator, warnings, out, label, arm)
+        assert run_dir is not None
+        return run_dir
 
     with rare_collections() if site.speed is None else contextlib.nullcontext():
         with operator.taking_signals():
             run_dir = outside_running_loop(build_and_run, stop=operator.stop)
         return measure(RecordedTrial(run_dir))
+
+
+def conduct(
+    config: TrialConfig,
+    site: Site,
+    logs: Logs,
+    policy: Policy,
+    operator: Operator,
+    warnings: Sequence[str],
+    out: str | Path | None,
+    label: str,
+    arm: bool = False,
+) -> Path | None:
+    """Run a trial on this thread, and give its record's folder. With no `out` it has no record."""
+    with tempfile.TemporaryDirectory() as folder, new_runner(site.speed is None) as runner:
+        parts = runner.run(build_parts(config, site, arm, scratch=Path(folder)))
+        with hold(device.address for device in site.real):
+            trial = _Trial(
+                config, site, logs, policy, arm=arm, operator=operator, out=out, label=label
+            )
+            trial.warn(warnings)
+            trial.run(parts, runner, scratch=Path(folder))
+            return trial.run_dir
 
 
 def preflight(config: TrialConfig, logs: Logs) -> None:
@@ -110,10 +131,11 @@ class _Trial:
         config: TrialConfig,
         site: Site,
         logs: Logs,
+        policy: Policy,
         *,
         arm: bool,
         operator: Operator,
-        out: str | Path,
+        out: str | Path | None,
         label: str,
     ) -> None:
         self.config, self.site, self.logs = config, site, logs
@@ -134,13 +156,12 @@ class _Trial:
             tests_until_s=config.script.observe_max_s - _AFTER_TESTS_S,
             listed=len(config.fridge),
         )
-        policy = config.policy.make(config.seed)
         self._thresholds_hz = _thresholds_of(policy, setup.nominal_hz)
         controller = TrialController(setup, config.guard, policy, config.model.maker())
-        self.run_dir = new_result_dir(out, label)
+        self.run_dir = None if out is None else new_result_dir(out, label)
         is_large = len(site.lab.fridges) >= packed.FEWEST_FRIDGES
         self._packs = is_large and config.lab.record_observation
-        self.recorder = Recorder(self.run_dir, self._packs)
+        self.recorder = Recorder(self.run_dir, self._packs) if self.run_dir else NoRecorder()
         self.loop = ControlLoop(
             config, site, controller, recorder=self.recorder, operator=operator, arm=arm
         )
@@ -191,7 +212,7 @@ class _Trial:
             remedy = "releasing them now" if self.arm else "run `coldloop release`"
             self.loop.event("warning", f"an earlier run did not release its fridges; {remedy}")
 
-    def run(self, parts: TrialParts, runner: asyncio.Runner, scratch: Path) -> Path:
+    def run(self, parts: TrialParts, runner: asyncio.Runner, scratch: Path) -> None:
         """Observe the simulated fridges on a virtual clock, and then run `parts` on `runner`."""
         try:
             if self.site.lab.fridges:
@@ -217,8 +238,8 @@ class _Trial:
         if failure := self.loop.failure:
             is_input = isinstance(self.site.lab.island.failure, InputError)
             kind = InputError if is_input else ColdloopError
-            raise kind(f"{failure} ({self._outcome()}); its record is {self.run_dir}")
-        return self.run_dir
+            where = f"; its record is {self.run_dir}" if self.run_dir else ""
+            raise kind(f"{failure} ({self._outcome()}){where}")
 
     def _outcome(self) -> str:
         if self.unreleased is None:
