@@ -2,6 +2,7 @@ import pytest
 
 from coldloop.bench.operator import Operator
 from coldloop.trial.run import run_trial
+from tests.dashboard.support import keeping
 from tests.trial.support import SMALL, config
 
 FAULTS = [
@@ -18,7 +19,7 @@ def trial(tmp_path_factory):
     settings = config("syslab", SMALL, {"lab.fault": FAULTS, "script.control_for_s": 200})
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("COLDLOOP_STATE_DIR", str(folder))
-        return run_trial(settings, folder, operator=Operator(cycles.append)), cycles
+        return run_trial(settings, folder, operator=Operator(keeping(cycles))), cycles
 
 
 @pytest.fixture

@@ -11,6 +11,11 @@ from coldloop.dashboard.live import live_page
 from tests.trial.support import config
 
 
+def keeping(cycles):
+    """A watcher that adds each cycle to `cycles`, with the guard's objections as they were then."""
+    return lambda status: cycles.append(status._replace(objections=status.objections().copy))
+
+
 def board_of(cycles):
     board = Board()
     for status in cycles:

@@ -12,10 +12,14 @@ from yarl import URL
 
 from coldloop import open_run
 from coldloop.bench.operator import Operator
+from coldloop.control.controller import PAUSED
 from coldloop.control.safety.alarms import on_fails
+from coldloop.dashboard.live import live_page
 from coldloop.dashboard.player import serve_replay
+from coldloop.reports.trial.report import write_trial_report
+from coldloop.trial.run import run_trial
 from tests.dashboard.support import at, showing, until_shed, with_fridges
-from tests.trial.support import emulated_bench
+from tests.trial.support import SMALL, config, emulated_bench
 
 MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
 
@@ -89,6 +93,59 @@ async def test_stop_closes_every_emulated_relay(tab, tmp_path, program):
     assert {("exclude", spared), ("stop", "the live page")} <= recorded
 
 
+async def test_a_pause_and_a_note_reach_the_record_and_the_report(tab, tmp_path):
+    note = f"=1+1 {MARKUP}"
+    endless = {"speed": 10, "script.until_restored": False, "script.control_for_s": 9000}
+    settings = config("syslab", SMALL, endless, {"script.control_at_s": 0})
+    operator = Operator()
+    await tab.set_viewport_size({"width": 375, "height": 800})
+    with live_page(operator, settings, port=0) as page:
+        running = asyncio.create_task(
+            asyncio.to_thread(run_trial, settings, tmp_path, operator=operator)
+        )
+        try:
+            await tab.goto(page.link)
+            await expect(tab.locator("#phases [aria-current=true]")).to_have_text("control")
+            await tab.get_by_role("button", name="Pause shedding").click()
+            await expect(tab.locator("#paused")).to_be_visible()
+            await expect(tab.locator("#objections b")).to_have_text([PAUSED])
+            await expect(tab.locator("#fridges tbody")).to_contain_text(PAUSED)
+
+            box = tab.get_by_label("Note")
+            await box.fill("x" * 501)
+            await box.press("Enter")
+            await expect(tab.locator("#refusal")).to_contain_text("Shorten it to 500")
+            await expect(box).to_have_value("x" * 501)
+            await box.fill(note)
+            await tab.get_by_role("button", name="Add note").click()
+            await expect(tab.locator("#log [data-state=note] + span")).to_have_text(note)
+            await expect(box).to_have_value("")
+            assert await tab.locator("main img").count() == 0
+            assert await tab.evaluate("document.documentElement.scrollWidth") <= 375
+
+            await tab.get_by_role("button", name="Resume shedding").click()
+            await expect(tab.locator("#paused")).to_be_hidden()
+        finally:
+            operator.stop("the test is over")
+            result = await running
+    kinds = result.frame("events").query("kind in ['pause', 'note', 'resume']")["kind"]
+    assert kinds.tolist() == ["pause", "note", "resume"]
+    report = await tab.context.browser.new_page()
+    await report.set_content(write_trial_report(result.run_dir).read_text(encoding="utf-8"))
+    await expect(report.get_by_role("cell", name="=1+1").first).to_have_text(note)
+    await report.close()
+
+
+async def test_it_shows_an_events_figures(tab, trial):
+    result, cycles = trial
+    with showing(cycles) as (page, _):
+        await tab.goto(page.link)
+        cells = tab.locator("#script td")
+        await expect(cells.nth(0)).to_contain_text("W at 0 s")
+        await expect(cells.nth(1)).to_have_text(f"{result.events[0].nadir_hz:.3f}")
+        await expect(cells.nth(4)).to_have_text(f"{result.events[0].rms_error_hz:.3f}")
+
+
 async def test_a_thousand_fridges_with_odd_names_on_a_tablet(tab, cycles):
     names = [MARKUP, *(f"unit {number}" for number in range(1, 1000))]
     status = with_fridges(until_shed(cycles)[-1], names)._replace(events=[("warning", MARKUP)])
@@ -148,7 +205,8 @@ async def test_it_shows_stale_data_as_stale_and_reconnects(tab, cycles, monkeypa
         await expect(tab.locator("#freshness")).to_have_text("Live")
         await expect(banner).to_contain_text("View only")
         await expect(tab.locator("#refusal")).to_be_hidden()
-        await expect(tab.locator("#stop")).to_be_disabled()
+        for control in ("#stop", "#pause", "#note input", "#note button"):
+            await expect(tab.locator(control)).to_be_disabled()
         await tab.goto(page.link)
         await tab.locator("#stop").click()
         await expect(tab.locator("#freshness")).to_have_text("Stopping")
@@ -166,7 +224,8 @@ async def test_a_replay_pauses_and_seeks(tab, cycles, monkeypatch):
         await tab.goto(links[0])
         await tab.get_by_role("button", name="Pause").click()
         await expect(tab.locator("#freshness")).to_have_text("Paused")
-        await expect(tab.locator("#stop")).to_be_hidden()
+        for control in ("#stop", "#pause", "#note"):
+            await expect(tab.locator(control)).to_be_hidden()
 
         await tab.locator("#seek").press("End")
         await expect(tab.locator("#phases [aria-current=true]")).to_have_text("stop")

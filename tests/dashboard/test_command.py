@@ -10,11 +10,6 @@ from tests.trial.support import SMALL, config, flags
 BRIEF = SMALL | {"lab.fleet.count": 2, "script.observe_max_s": 0, "script.control_for_s": 5}
 
 
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr("coldloop.reports.trial.report.write_trial_report", lambda run_dir: run_dir)
-
-
 def test_a_busy_port_is_an_error_before_the_trial_starts(cli, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         result = cli("run", "syslab", "--dashboard", "--port", taken.getsockname()[1], status=2)
@@ -43,13 +38,13 @@ def test_the_page_says_whether_real_outputs_move(arm, words):
 def test_the_log_flags_describe_a_lone_frequency_log(cli, tmp_path):
     (tmp_path / "grid.csv").write_text("deviation\n" + "-120\n" * 300)
     log = ["--frequency", "grid.csv", "--period", 1, "--unit", "mHz", "--nominal", 50]
-    (trial,) = cli("run", "syslab", *flags(BRIEF), *log, "--json").json["trials"]
+    (trial,) = cli("run", "syslab", *flags(BRIEF), *log, "--no-report", "--json").json["trials"]
     assert trial["nadir_hz"] == pytest.approx(49.88)
 
 
 def test_the_log_flags_describe_the_fridges_logs(cli, tmp_path):
     (tmp_path / "plug.csv").write_text("a,b\n" + ("1,0.09\n" * 200 + "1,0\n" * 30) * 4)
     log = ["--fridges", "plug.csv", "--period", 10, "--unit", "kW", "--column", "b"]
-    (trial,) = cli("run", "syslab", *flags(BRIEF), *log, "--json").json["trials"]
+    (trial,) = cli("run", "syslab", *flags(BRIEF), *log, "--no-report", "--json").json["trials"]
     readings = open_run(trial["run_dir"]).frame("readings")
     assert readings[readings["device"].str.endswith(".plug")]["value"].max() == 90

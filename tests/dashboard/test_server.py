@@ -2,16 +2,19 @@ import asyncio
 import contextlib
 import dataclasses
 import socket
+from types import SimpleNamespace
 
 import aiohttp
 import pytest
 from yarl import URL
 
-from coldloop.dashboard import server
+from coldloop.dashboard import live, server
 from coldloop.errors import ColdloopError, InputError
 from tests.dashboard.support import at, showing, until_shed, with_fridges
 
 STOP = {"action": "stop"}
+PAUSE, RESUME = {"action": "pause"}, {"action": "resume"}
+NOTE = {"action": "note", "text": "x" * 500}
 
 
 @pytest.fixture(autouse=True)
@@ -109,7 +112,12 @@ async def test_a_bad_order_is_refused_and_changes_nothing(cycles):
                 (b"\xff\xfe\xfd", 400),
                 (b'"stop"', 400),
                 (b"[" * 4000, 400),
-                (b'{"action": "pause"}', 400),
+                (b'{"action": "play"}', 400),
+                (b'{"action": "note", "text": 5}', 400),
+                (b'{"action": "note", "text": " \\n"}', 400),
+                (b'{"action": "note", "text": "\\ud800"}', 400),
+                (b'{"action": "note", "text": "\\u001b[2J"}', 400),
+                (b'{"action": "note", "text": "%b"}' % (b"x" * 501), 400),
                 (b'{"action": "exclude", "fridge": "nobody", "excluded": true}', 400),
                 (b'{"action": "exclude", "fridge": "\\ud800", "excluded": true}', 400),
                 (b'{"action": "exclude", "fridge": "fridge-01", "excluded": "false"}', 400),
@@ -117,6 +125,41 @@ async def test_a_bad_order_is_refused_and_changes_nothing(cycles):
             ):
                 assert await status_of(http.post("/control", data=body)) == status, body[:70]
     assert (operator.stop_reason, operator.excluded) == (None, set())
+    assert not operator.notes
+
+
+async def test_pausing_and_notes_need_the_token(cycles):
+    with showing(cycles[:1]) as (page, operator):
+        async with client(page, token=False) as http:
+            for order, was_paused in ((PAUSE, False), (RESUME, True), (NOTE, False)):
+                operator.paused = was_paused
+                assert await status_of(http.post("/control", json=order)) == 403
+                assert operator.paused == was_paused
+    assert not operator.notes
+
+
+async def test_notes_and_resumes_are_limited_but_a_pause_is_not(cycles, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 0.0)
+    monkeypatch.setattr(live, "time", clock)
+    with showing(cycles[:1]) as (page, operator):
+        async with client(page) as http:
+            for order in [NOTE, RESUME, PAUSE] * live.MOST_A_MINUTE:
+                assert await status_of(http.post("/control", json=order)) == 204
+            clock.monotonic = lambda: 45.0
+            assert await status_of(http.post("/control", json=PAUSE)) == 204
+            for order in (NOTE, RESUME):
+                async with http.post("/control", json=order) as response:
+                    assert response.status == 429
+                    assert "Try again in 15 s" in await response.text()
+            assert (operator.paused, len(operator.notes)) == (True, live.MOST_A_MINUTE)
+            clock.monotonic = lambda: 60.0
+            assert await status_of(http.post("/control", json=RESUME)) == 204
+    assert not operator.paused
+
+
+def test_a_note_that_no_cycle_would_record_is_refused(cycles):
+    with showing(cycles[-1:]) as (page, _), pytest.raises(InputError, match="no more notes"):
+        page.control(NOTE)
 
 
 async def test_a_slow_browser_gets_the_newest_frame_and_no_backlog(cycles):

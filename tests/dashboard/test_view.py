@@ -6,14 +6,16 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from coldloop.bench.operator import Operator
-from coldloop.control.safety.rulings import Ruling, Verdict
+from coldloop.control.safety.rulings import Reason, Ruling, Verdict
 from coldloop.control.snapshot import Action
 from coldloop.dashboard import board as board_module
 from coldloop.dashboard.board import HISTORY_S, Board
 from coldloop.dashboard.live import LivePage
 from coldloop.dashboard.prometheus import exposition
 from coldloop.dashboard.view import view
-from tests.dashboard.support import at, board_of, until_shed, with_fridges
+from coldloop.trial.run import run_trial
+from tests.dashboard.support import at, board_of, keeping, until_shed, with_fridges
+from tests.trial.support import SMALL, config
 
 
 def by_name(table, column):
@@ -65,6 +67,22 @@ def test_an_excluded_fridge_leaves_the_queue_until_it_is_included(cycles):
     assert by_name(view(board)["fridges"], "excluded")[name]
     board.watch(status._replace(events=[("include", name)]))
     assert view(board)["queue"] == [first, *rest]
+
+
+def test_each_running_fridge_is_held_or_may_be_shed_or_has_a_reason(tmp_path):
+    cycles, reasons = [], set()
+    operator = Operator(keeping(cycles))
+    for number in range(1, 7):
+        operator.exclude(f"fridge-{number:02}")
+    changes = {"guard.min_on_s": 3600, "script.control_for_s": 20}
+    run_trial(config("syslab", SMALL, changes), tmp_path, operator=operator)
+    for status in cycles:
+        snapshot, objections = status.snapshot, status.objections()
+        is_barred = snapshot.fridges.running & ~snapshot.held & ~snapshot.can_shed
+        assert list(objections) == is_barred.nonzero()[0].tolist()
+        reasons.update(objections.values())
+    assert "the trial is in its observe phase" in reasons
+    assert {Reason.EXCLUDED, Reason.MINIMUM_ON_TIME} <= reasons
 
 
 def test_bad_devices_are_named_and_their_readings_are_not_shown(cycles):

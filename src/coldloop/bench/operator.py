@@ -1,8 +1,11 @@
 """The person at the bench: what they are shown, and the little that they can do."""
 
 import contextlib
+import math
 import signal
 import threading
+import unicodedata
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +16,19 @@ from coldloop.control.safety.rulings import Ruling
 from coldloop.control.snapshot import Snapshot
 from coldloop.devices import Device, Quantity
 from coldloop.devices.columns import Readings
+from coldloop.errors import InputError
+from coldloop.site.events import ScriptEvent
+
+MOST_NOTE_CHARACTERS = 500
+
+
+class Timetable(NamedTuple):
+    """The events of a script that have figures, and what those figures depend on."""
+
+    events: Sequence[ScriptEvent] = ()
+    restored_within_hz: float = 0.0
+    start_s: float = math.inf
+    """The lab time at the script's zero. Infinite until that is known."""
 
 
 class Status(NamedTuple):
@@ -38,6 +54,11 @@ class Status(NamedTuple):
     """How late the cycle began, in real seconds."""
     alarms: Sequence[Alarm] = ()
     """Those that stand now."""
+    paused: bool = False
+    """Whether the operator has paused shedding."""
+    timetable: Timetable = Timetable()
+    objections: Callable[[], Mapping[int, str]] = dict
+    """Works out why each running fridge may not be shed. Call it before the next cycle."""
 
     def reading(self, device: str, quantity: Quantity) -> float | None:
         """The newest value among this cycle's readings."""
@@ -56,6 +77,10 @@ class Operator:
         self.stop_reason: str | None = None
         self.excluded: frozenset[str] = frozenset()
         """These stay out of every trial of a series."""
+        self.paused = False
+        """Set it to pause shedding. A pause lasts into the later trials of a series."""
+        self.notes: deque[str] = deque()
+        """Those that the next cycle will record."""
 
     def stop(self, reason: str) -> None:
         """Release everything and end the trial."""
@@ -64,6 +89,21 @@ class Operator:
     def exclude(self, fridge: str, excluded: bool = True) -> None:
         """Keep a fridge out of the experiment, or let it back in."""
         self.excluded = self.excluded | {fridge} if excluded else self.excluded - {fridge}
+
+    def note(self, text: str) -> None:
+        """Add `text` to the record, as one line."""
+        line = " ".join(text.split())
+        if not line:
+            raise InputError("The note is empty. Write something first.")
+        if len(line) > MOST_NOTE_CHARACTERS:
+            raise InputError(
+                f"The note has {len(line)} characters. Shorten it to {MOST_NOTE_CHARACTERS}."
+            )
+        for character in line:
+            # A control code could steer a terminal, and SQLite cannot store half a surrogate pair.
+            if unicodedata.category(character) in ("Cc", "Cs"):
+                raise InputError(f"The note holds {character!a}, which is not text. Remove it.")
+        self.notes.append(line)
 
     @contextlib.contextmanager
     def taking_signals(self) -> Iterator[None]:

@@ -36,6 +36,8 @@ def status_line(status: Status) -> str:
         f"{np.count_nonzero(snapshot.fridges.running)} running",
         f"{np.count_nonzero(snapshot.held)} shed",
     ]
+    if status.paused:
+        parts.insert(2, "shedding paused")
     if status.alarms:
         parts.insert(1, f"ALARM: {some_of([alarm.subject for alarm in status.alarms])}")
     if unexplained := sum(map(bool, snapshot.fridges.unexplained)):

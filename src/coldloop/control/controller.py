@@ -23,6 +23,8 @@ from coldloop.devices import Quantity, Reading
 from coldloop.devices.columns import BySource, Readings
 from coldloop.text import some_of
 
+PAUSED = "the operator paused shedding"
+
 
 class Phase(StrEnum):
     OBSERVE = "observe"
@@ -70,6 +72,8 @@ class TrialController:
         self.observer = Observer(specs, limits, setup.learnt, make_model, setup.tests)
         self.meter = FrequencyWatch(setup.nominal_hz, limits, setup.frequency_is_played)
         self.guard = Guard(limits, specs)
+        self.paused = False
+        """While it is set, no shed or test shed begins, and the policy's sheds are ended."""
         self._is_simulated = np.arange(len(specs)) >= setup.listed
         self._request: Reading | None = None
         self._limits = limits
@@ -107,9 +111,8 @@ class TrialController:
         self._take(readings)
         fridges, outlook = self.observer.view(time_s)
         active, stopping = phase is Phase.CONTROL, phase is Phase.STOP
-        barred = self.meter.problem(time_s) if active else f"the trial is in its {phase} phase"
-        standing = self.guard.review(time_s, outlook, barred, stopping)
-        if phase is Phase.OBSERVE and self.setup.tests is not WhichTests.NONE:
+        standing = self.guard.review(time_s, outlook, self._barred(time_s, phase), stopping)
+        if phase is Phase.OBSERVE and self.setup.tests is not WhichTests.NONE and not self.paused:
             # Simulated fridges are observed before the meter is connected.
             is_in_time, has_meter = (
                 time_s < self.setup.tests_until_s,
@@ -144,6 +147,12 @@ class TrialController:
             if self.setup.fridges[switch.fridge].live:
                 self._expect(switch, time_s)
         return Cycle(snapshot, rulings, switches)
+
+    def _barred(self, time_s: float, phase: Phase) -> str | None:
+        """Why no fridge may be shed now, if that is so."""
+        if phase is not Phase.CONTROL:
+            return f"the trial is in its {phase} phase"
+        return PAUSED if self.paused else self.meter.problem(time_s)
 
     def _expect(self, switch: Switch, time_s: float) -> None:
         """Tell a tracker what a command will do, in case the plug's answer is lost."""

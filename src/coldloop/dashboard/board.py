@@ -1,10 +1,11 @@
-"""What the page remembers of a run. However long the run, it stays the same size."""
+"""What the page remembers of a run. However long the run, its size has a limit."""
 
 import copy
 import math
 import threading
 import time
 from collections import Counter, deque
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from coldloop.control.controller import Phase
 from coldloop.control.safety.rulings import Ruling, Verdict
 from coldloop.control.site import BATTERY, DUMP_LOAD, METER
 from coldloop.control.snapshot import Action
+from coldloop.dashboard.event_figures import EventFigures
 from coldloop.devices import Quantity, Reading
 from coldloop.text import some_of
 
@@ -48,6 +50,9 @@ class Board:
         """When each device last gave a value."""
         self.switches: dict[int, Entry] = {}
         self.excluded: set[str] = set()
+        self.objections: Mapping[int, str] = {}
+        """Why each running fridge may not be shed now."""
+        self.event_figures = EventFigures()
         self.phases: dict[Phase, float] = {}
         """When each phase began."""
         self.verdicts: Counter[tuple[Action, Verdict]] = Counter()
@@ -81,13 +86,15 @@ class Board:
             if status.rulings:
                 self._note_rulings(status)
             self._trace(status)
+            self.objections = status.objections()
+            self.event_figures.watch(status)
 
     def copy(self) -> Self:
         """A copy to read at leisure. It is shallow, because a control cycle may wait for it."""
         with self._lock:
             copied = copy.copy(self)
             for name, value in vars(self).items():
-                if isinstance(value, dict | set | deque | np.ndarray):
+                if isinstance(value, dict | set | deque | np.ndarray | EventFigures):
                     setattr(copied, name, value.copy())
         return copied
 

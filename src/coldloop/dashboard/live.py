@@ -1,14 +1,18 @@
-"""The page of a running trial: stop it, or exclude a fridge."""
+"""The page of a running trial: stop it, pause its shedding, exclude a fridge or add a note."""
 
 import contextlib
+import math
+import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from coldloop.bench.links import describe
-from coldloop.bench.operator import Operator, Status
+from coldloop.bench.operator import MOST_NOTE_CHARACTERS, Operator, Status
+from coldloop.control.controller import Phase
 from coldloop.dashboard.access import DEFAULT_PORT, LOOPBACK
 from coldloop.dashboard.board import Board
-from coldloop.dashboard.server import WATCHABLE_SPEED, serving
+from coldloop.dashboard.server import WATCHABLE_SPEED, TooManyOrdersError, serving
 from coldloop.errors import InputError
 from coldloop.metrics.trial import (
     NEVER_RESTORED,
@@ -16,6 +20,7 @@ from coldloop.metrics.trial import (
     STOPPED_FIRST,
     TrialResult,
     alarm_sentences,
+    collapse_sentences,
     unaudited_warnings,
     why_no_restore_time,
 )
@@ -26,11 +31,33 @@ from coldloop.text import some_of
 from coldloop.trial.series import is_virtual
 
 STOP_REASON = "the live page"
+MOST_A_MINUTE = 20
+"""Of notes, and of resumes. An order that makes the fridges safer is never refused."""
 _NO_RESTORE_TIME = {
     STOPPED_FIRST: "The frequency was not yet restored.",
     NEVER_RESTORED: "The frequency was never restored.",
     NOTHING_TO_RESTORE: NOTHING_TO_RESTORE_SENTENCE,
 }
+
+
+class _Allowance:
+    """Refuses the orders of one kind past MOST_A_MINUTE in any minute."""
+
+    def __init__(self, plural: str) -> None:
+        self._plural = plural
+        self._taken_s: deque[float] = deque(maxlen=MOST_A_MINUTE)
+
+    @contextlib.contextmanager
+    def spending(self) -> Iterator[None]:
+        """An order that fails is not counted."""
+        now_s = time.monotonic()
+        if len(self._taken_s) == MOST_A_MINUTE and now_s < self._taken_s[0] + 60:
+            raise TooManyOrdersError(
+                f"The page takes {MOST_A_MINUTE} {self._plural} a minute. "
+                f"Try again in {math.ceil(self._taken_s[0] + 60 - now_s)} s."
+            )
+        yield
+        self._taken_s.append(now_s)
 
 
 class LivePage:
@@ -41,6 +68,7 @@ class LivePage:
         self.link = ""
         self._operator, self._setting = operator, setting
         self._ending: dict[str, Any] | None = None
+        self._notes, self._resumes = _Allowance("notes"), _Allowance("resumes")
 
     def watch(self, status: Status) -> None:
         if self.board.status and self.board.status.run_dir != status.run_dir:
@@ -52,6 +80,8 @@ class LivePage:
             "setting": self._setting,
             "stalled_s": self.board.age_s if self.board.stalled else None,
             "stopping": self._operator.stop_reason is not None,
+            "paused": self._operator.paused,
+            "most_note_characters": MOST_NOTE_CHARACTERS,
             "ending": self._ending,
         }
 
@@ -64,8 +94,22 @@ class LivePage:
                 if status is None or name not in status.snapshot.fridges.names:
                     raise InputError(f"No fridge is called {name!r}.")
                 self._operator.exclude(name, excluded)
+            case {"action": "pause"}:
+                self._operator.paused = True
+            case {"action": "resume"}:
+                with self._resumes.spending():
+                    self._operator.paused = False
+            case {"action": "note", "text": str(text)}:
+                status = self.board.status
+                if self._ending or (status and status.phase is Phase.STOP):
+                    raise InputError("The trial is ending, so its record takes no more notes.")
+                with self._notes.spending():
+                    self._operator.note(text)
             case _:
-                raise InputError("A trial takes the orders stop and exclude.")
+                raise InputError(
+                    "A trial takes the orders stop, pause, resume, exclude (with fridge and "
+                    "excluded) and note (with text)."
+                )
 
     def end(self, results: Sequence[TrialResult]) -> None:
         """Say how the trials ended, from their `results`. Open pages go on showing that."""
@@ -83,7 +127,7 @@ class LivePage:
             lines.append(f"Violations: {violations}; see the report.")
         unaudited = unaudited_warnings(results)
         is_good = not (unaudited or any(result.has_failed for result in results))
-        lines += alarm_sentences(results) + unaudited
+        lines += collapse_sentences(results) + alarm_sentences(results) + unaudited
         self._ending = {"text": " ".join(lines), "good": is_good}
 
     def fail(self, error: BaseException) -> None:

@@ -39,6 +39,10 @@ _TYPES = {
 }
 
 
+class TooManyOrdersError(InputError):
+    """An order came too soon after others of its kind."""
+
+
 class Source(Protocol):
     """A trial or a replay. The server calls it from its own thread."""
 
@@ -126,6 +130,8 @@ class _Routes:
         self._access.check_token(request)
         try:
             self._source.control(json.loads(await request.read()))
+        except TooManyOrdersError as error:
+            raise web.HTTPTooManyRequests(text=str(error)) from None
         except InputError as error:
             raise web.HTTPBadRequest(text=str(error)) from None
         except (ValueError, RecursionError):

@@ -1,5 +1,6 @@
 """A board as the page draws it. Tables go by column, which is quick to encode; unknown is null."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ def view(board: Board) -> dict[str, Any] | None:
         "phase": status.phase,
         "phases": board.phases,
         "waiting": status.waiting,
+        "paused": status.paused,
         "alarms": _alarms(status),
         "nominal_hz": snapshot.nominal_hz,
         "frequency_hz": snapshot.frequency_hz,
@@ -39,7 +41,9 @@ def view(board: Board) -> dict[str, Any] | None:
         },
         "queue": ranked_queue(snapshot, board.excluded),
         "fridges": _fridges(board, status),
-        "unexplained": _unexplained(status),
+        "unexplained": _by_reason(status, enumerate(snapshot.fridges.unexplained)),
+        "objections": _by_reason(status, board.objections.items()),
+        "script_events": board.event_figures.rows(status),
         "devices": _devices(board, status),
         "log": sorted([*board.events, *board.decisions], key=lambda entry: entry.time_s)[::-1],
     }
@@ -72,14 +76,14 @@ def _alarms(status: Status) -> list[str]:
     ]
 
 
-def _unexplained(status: Status) -> list[dict[str, Any]]:
-    """Each reason why the model does not explain a fridge, with the fridges that it is about."""
-    fridges = status.snapshot.fridges
+def _by_reason(status: Status, reasons: Iterable[tuple[int, str]]) -> list[dict[str, Any]]:
+    """Each of the fridges' `reasons` once, with the names of those that it is about."""
+    names = status.snapshot.fridges.names
     names_by_reason: dict[str, list[str]] = {}
-    for name, reason in zip(fridges.names, fridges.unexplained, strict=False):
+    for fridge, reason in reasons:
         if reason:
-            names_by_reason.setdefault(reason, []).append(name)
-    return [{"names": names, "why": reason} for reason, names in names_by_reason.items()]
+            names_by_reason.setdefault(reason, []).append(names[fridge])
+    return [{"names": group, "why": reason} for reason, group in names_by_reason.items()]
 
 
 def _devices(board: Board, status: Status) -> dict[str, Any]:

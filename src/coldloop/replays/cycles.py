@@ -7,7 +7,7 @@ from itertools import chain, islice, pairwise
 from typing import Any
 
 from coldloop.bench.links import describe
-from coldloop.bench.operator import Status
+from coldloop.bench.operator import Status, Timetable
 from coldloop.control.controller import Phase, TrialController
 from coldloop.control.safety.leases import Switch
 from coldloop.control.safety.limits import GuardSettings
@@ -126,6 +126,8 @@ def replay_cycles(record: RecordedTrial, controls: Controls) -> Iterator[Status]
     readings, plugs = recorded_readings(record), _Plugs(record, controller)
     events, gauges = Feed(record.rows("events")), Feed(record.rows("gauges"))
     taken, sources = 0, Sources()
+    within_hz = record.script.restored_within_hz
+    timetable = Timetable(record.script_events, within_hz, record.script_start_s)
     for (time_s, _, phase, count, late_s), (next_s, _, next_phase, *_) in cycles:
         heard = Readings.of(plugs.heard(islice(readings, count - taken)), sources)
         taken = count
@@ -133,6 +135,8 @@ def replay_cycles(record: RecordedTrial, controls: Controls) -> Iterator[Status]
         for kind, detail in happened:
             if kind in ("exclude", "include"):
                 controller.exclude(detail, kind == "exclude")
+            elif kind in ("pause", "resume"):
+                controller.paused = kind == "pause"
         try:
             cycle = controller.step(time_s, Phase(phase), heard)
         except Exception as error:
@@ -159,6 +163,9 @@ def replay_cycles(record: RecordedTrial, controls: Controls) -> Iterator[Status]
             speed=None,
             late_s=late_s,
             alarms=controller.guard.alarms(),
+            paused=controller.paused,
+            timetable=timetable,
+            objections=controller.guard.objections,
         )
 
 

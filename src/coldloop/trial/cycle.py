@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from coldloop.bench.links import Links
-from coldloop.bench.operator import Operator, Status
+from coldloop.bench.operator import Operator, Status, Timetable
 from coldloop.control.controller import Cycle, Phase, TrialController
 from coldloop.control.site import CONFIRMED, DUMP_LOAD, METER, still_drawing
 from coldloop.control.snapshot import Snapshot
@@ -23,6 +23,7 @@ from coldloop.trial.audit_limits import AuditLimits
 from coldloop.trial.dispatch import Dispatcher
 from coldloop.trial.inbox import PAUSED_S, Inbox
 from coldloop.trial.loads import Loads
+from coldloop.trial.orders import Orders
 from coldloop.trial.script import Script, opening_warnings
 from coldloop.trial.true_reduction import TrueReduction
 from coldloop.trial.waiting import Causes, unexplained_by_name
@@ -77,7 +78,8 @@ class ControlLoop:
         self._events: list[tuple[str, str]] = []
         self._said: dict[str, str] = {}
         self._waited_for, self._next_cause_s = "", -math.inf
-        self._excluded: frozenset[str] = frozenset()
+        self._orders = Orders(operator, controller, self.event)
+        self._timetable = Timetable(config.events, config.script.restored_within_hz)
         self._audit_limits = AuditLimits(site.fridges, site.lab.fridges, config.guard)
         self._has_controlled = False
         self._suspended_s = _suspended_s()
@@ -177,6 +179,7 @@ class ControlLoop:
             await clock.sleep(self._config.guard.command_timeout_s)
             raise
         finally:
+            self._orders.take_notes()  # one may have come during the last cycle
             await self._dispatcher.close()
         self.recorder.set_meta("unexplained", unexplained_by_name(status.snapshot.fridges))
         if not self._dump_load_is_off():
@@ -200,7 +203,7 @@ class ControlLoop:
         late_s = behind_s / self._clock.speed
         readings = self.take_readings()
         utc_s = self._began_utc_s + time_s if self._virtual else time.time()
-        self._take_exclusions()
+        self._orders.take()
         self.recorder.add("cycles", (time_s, utc_s, phase, self._readings, late_s))
 
         cycle = self.controller.step(time_s, phase, readings)
@@ -240,6 +243,9 @@ class ControlLoop:
             speed=None if self._virtual else self._clock.speed,
             late_s=late_s,
             alarms=alarms,
+            paused=self.controller.paused,
+            timetable=self._timetable,
+            objections=self.controller.guard.objections,
         )
 
     def _explain_wait(self, snapshot: Snapshot) -> str:
@@ -275,12 +281,6 @@ class ControlLoop:
             self.event(kind, text)
         self._said[kind] = text
 
-    def _take_exclusions(self) -> None:
-        before, self._excluded = self._excluded, self.operator.excluded
-        for name in sorted(before ^ self._excluded):
-            if self.controller.exclude(name, name in self._excluded):
-                self.event("exclude" if name in self._excluded else "include", name)
-
     def _send(self, cycle: Cycle) -> None:
         specs, waits = self._site.fridges, self.controller.policy.waits_for_report
         for fridge, on, renewal, lease_s in cycle.switches:
@@ -302,6 +302,7 @@ class ControlLoop:
             self.operator.stop(self.failure)
         if before is Phase.OBSERVE and script.phase is not before:
             lab.script_start_s = script.start_s
+            self._timetable = self._timetable._replace(start_s=script.start_s)
             self.recorder.set_meta("script_start_s", script.start_s)
             lab.relay_faults.start(self._clock, script.start_s)
             if self._config.script.island:

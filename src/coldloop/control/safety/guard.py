@@ -314,6 +314,12 @@ class Guard:
         running = np.flatnonzero(self._outlook.running).tolist()
         return Counter(self._objection(fridge, shedding=True) for fridge in running)
 
+    def objections(self) -> dict[int, str]:
+        """For each running fridge that is not held and may not be shed, the reason."""
+        barred = np.flatnonzero(self._outlook.running & ~self._can_shed).tolist()
+        free = (fridge for fridge in barred if fridge not in self.leases)
+        return {fridge: str(self._objection(fridge, shedding=True)) for fridge in free}
+
     def finish(self) -> tuple[list[Ruling], list[Switch]]:
         """This cycle's rulings, and the commands that are due."""
         time_s = self._time_s

@@ -3,6 +3,7 @@ import { Listing } from "./listing.js";
 
 const STATES = ["alarm", "running", "resting", "shedding", "shed", "restoring", "no data"];
 const QUEUE_ROWS = 7;
+const MOST_NAMES = 12;
 
 /** How far a fridge is below its service limit; Infinity if that is unknown. */
 export function margin_c({ limit_c, temperature_c }, fridge) {
@@ -31,12 +32,13 @@ export class FridgeTable {
     this.body.onclick = (event) => orderOf(event) && order(event.detail ? pressed : orderOf(event));
   }
 
-  draw(fridges, mayControl) {
+  draw({ fridges, objections }, mayControl) {
+    const whyNot = new Map(objections.flatMap(({ names, why }) => names.map((name) => [name, why])));
     const is = (fridge, kind) =>
       kind === "excluded" ? fridges.excluded[fridge] : fridges.state[fridge] === kind;
     const rank = (fridge) => RANKS[this.order.value](fridges, fridge);
     rows(this.body, "#fridge-row", this.listing.choose(fridges.name, is, rank), (row, fridge) => {
-      const [name, state, temperature, band, power, offTime, reason, action] = row.cells;
+      const [name, state, temperature, band, power, offTime, objection, reason, action] = row.cells;
       const excluded = fridges.excluded[fridge];
       const last = fridges.last_switch[fridge];
       row.classList.toggle("excluded", excluded);
@@ -47,6 +49,7 @@ export class FridgeTable {
       drawScale(band.firstChild, fridges, fridge);
       write(power, amount(fridges.power_w[fridge], "W"));
       write(offTime, duration(fridges.off_time_s[fridge]));
+      write(objection, (objection.title = whyNot.get(fridges.name[fridge]) ?? ""));
       write(reason, (reason.title = last ? `${clock(last[0])} ${last[1]}: ${last[2]}` : ""));
       const button = action.firstChild;
       write(button, excluded ? "Include" : "Exclude");
@@ -76,6 +79,15 @@ export function drawUnexplained({ unexplained }) {
   rows($("#unexplained ul"), "#unexplained-row", unexplained, (row, { names, why }) => {
     write(row.children[0], names.join(", "));
     write(row.children[1], `${why}.`);
+  });
+}
+
+export function drawObjections({ objections }) {
+  $("#objections p").hidden = objections.length > 0;
+  rows($("#objections ul"), "#objection-row", objections, (row, { names, why }) => {
+    const more = names.length > MOST_NAMES ? ` and ${names.length - MOST_NAMES} more` : "";
+    write(row.children[0], why);
+    write(row.children[1], names.slice(0, MOST_NAMES).join(", ") + more);
   });
 }
 

@@ -1,7 +1,8 @@
 import { drawCharts } from "./charts.js";
 import { DeviceList } from "./devices.js";
 import { $, clock, duration, write } from "./dom.js";
-import { FridgeTable, drawQueue, drawUnexplained } from "./fridges.js";
+import { drawScriptEvents } from "./events.js";
+import { FridgeTable, drawObjections, drawQueue, drawUnexplained } from "./fridges.js";
 import { follow, mayControl, send } from "./link.js";
 import { Player } from "./player.js";
 import { drawSummary } from "./summary.js";
@@ -9,6 +10,7 @@ import { drawSummary } from "./summary.js";
 const STALE_AFTER_S = 2.5;
 const NOTICES = ["notice", "warning", "link", "frozen"];
 const NOTICE_FOR_S = 120;
+const PAUSED = "Shedding is paused. The trial goes on, and shed fridges restart in turn.";
 
 let frame = null;
 let heardAt_ms = 0;
@@ -19,9 +21,21 @@ const fridges = new FridgeTable(draw, order);
 const devices = new DeviceList(draw);
 const player = new Player(order);
 
+/** Says whether the order was taken. */
 async function order(what) {
   const problem = await send(what);
   say($("#refusal"), problem && `Not done: ${problem}`);
+  return !problem;
+}
+
+/** A note that is refused stays in its box. */
+async function addNote(event) {
+  event.preventDefault();
+  const box = $("#note input");
+  if (box.readOnly) return; // its note is on its way
+  box.readOnly = true;
+  if (await order({ action: "note", text: box.value })) box.value = "";
+  box.readOnly = false;
 }
 
 function say(element, text) {
@@ -42,6 +56,11 @@ function draw() {
   write($("#setting"), frame.setting);
   // It stays usable on stale data: the order may still get through, and says so if it does not.
   Object.assign($("#stop"), { hidden: Boolean(replay), disabled: !usable });
+  Object.assign($("#pause"), { hidden: Boolean(replay), disabled: !usable || frame.stopping });
+  write($("#pause"), frame.paused ? "Resume shedding" : "Pause shedding");
+  $("#note").hidden = Boolean(replay);
+  for (const control of $("#note").elements) control.disabled = !usable;
+  if (!replay) $("#note input").placeholder = `Up to ${frame.most_note_characters} characters`;
   Object.assign($("#player"), { hidden: !replay, disabled: !usable });
   if (replay) player.draw(replay);
   drawFreshness();
@@ -51,13 +70,16 @@ function draw() {
   write($("#clock"), clock(trial.time_s));
   write($("#speed"), replay || trial.speed === 1 ? "" : trial.speed ? `${trial.speed}×` : "fast-forward");
   say($("#alarms"), !frame.ending && trial.alarms.map((text) => `Alarm: ${text}`).join("\n"));
+  say($("#paused"), trial.paused && !frame.ending && PAUSED);
   const notice = trial.log.find(([at_s, kind]) => NOTICES.includes(kind) && at_s > trial.time_s - NOTICE_FOR_S);
   say($("#notice"), notice && `${clock(notice[0])} ${notice[1]}: ${notice[2]}`);
   drawSummary(trial);
   drawCharts(trial);
   drawQueue(trial);
+  drawScriptEvents(trial);
+  drawObjections(trial);
   drawUnexplained(trial);
-  fridges.draw(trial.fridges, usable && !replay);
+  fridges.draw(trial, usable && !replay);
   devices.draw(trial.devices);
 }
 
@@ -88,6 +110,8 @@ function drawFreshness() {
 }
 
 $("#stop").onclick = () => order({ action: "stop" });
+$("#pause").onclick = () => order({ action: frame.paused ? "resume" : "pause" });
+$("#note").onsubmit = addNote;
 addEventListener("hashchange", checkToken);
 setInterval(drawFreshness, 500);
 follow(
