@@ -82,7 +82,8 @@ def test_each_running_fridge_is_held_or_may_be_shed_or_has_a_reason(tmp_path):
         assert list(objections) == is_barred.nonzero()[0].tolist()
         reasons.update(objections.values())
     assert "the trial is in its observe phase" in reasons
-    assert {Reason.EXCLUDED, Reason.MINIMUM_ON_TIME} <= reasons
+    assert Reason.EXCLUDED in reasons
+    assert any(reason.startswith("its on period") for reason in reasons)
 
 
 def test_bad_devices_are_named_and_their_readings_are_not_shown(cycles):

@@ -16,7 +16,7 @@ from coldloop.control.controller import Phase
 from coldloop.control.safety.rulings import Ruling, Verdict
 from coldloop.control.site import BATTERY, DUMP_LOAD, METER
 from coldloop.control.snapshot import Action
-from coldloop.dashboard.event_figures import EventFigures
+from coldloop.dashboard.event_figures import EventTally
 from coldloop.devices import Quantity, Reading
 from coldloop.text import some_of
 
@@ -52,7 +52,7 @@ class Board:
         self.excluded: set[str] = set()
         self.objections: Mapping[int, str] = {}
         """Why each running fridge may not be shed now."""
-        self.event_figures = EventFigures()
+        self.event_figures = EventTally()
         self.phases: dict[Phase, float] = {}
         """When each phase began."""
         self.verdicts: Counter[tuple[Action, Verdict]] = Counter()
@@ -94,7 +94,7 @@ class Board:
         with self._lock:
             copied = copy.copy(self)
             for name, value in vars(self).items():
-                if isinstance(value, dict | set | deque | np.ndarray | EventFigures):
+                if isinstance(value, dict | set | deque | np.ndarray | EventTally):
                     setattr(copied, name, value.copy())
         return copied
 

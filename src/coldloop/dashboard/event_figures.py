@@ -28,7 +28,7 @@ _EARLY_S = 1e-3
 """A cycle that falls on a scripted time may come a little before it."""
 
 
-class EventFigures:
+class EventTally:
     """Collects what the figures need from each cycle. All its times are times of the script."""
 
     def __init__(self) -> None:
