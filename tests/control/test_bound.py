@@ -26,6 +26,7 @@ JUST_STOPPED = {
     "next_change_s": 0,
     "lower_c": 3,
     "knee_c": 5,
+    "peak_c": 6,
     "on_period_s": 1000,
     "off_period_s": 3000,
     "shortest_off_s": 2500,
@@ -54,8 +55,8 @@ def facts_of(**changes):
 
 def bound_s(after_s=0, top_c=7, **changes):
     facts, time_s = facts_of(**changes), NOW_S + after_s
-    air_s = bound.air_time_s(facts, time_s, np.array([top_c], float))
-    return bound.defrost_time_s(facts, time_s, air_s).item()
+    top_c = np.array([top_c], float)
+    return bound.defrost_time_s(facts, time_s, bound.air_time_s(facts, time_s, top_c), top_c).item()
 
 
 @pytest.mark.parametrize(
@@ -82,7 +83,8 @@ def bound_s(after_s=0, top_c=7, **changes):
         (RUNNING | {"after_s": 1500}, 3500),
         # Cooling that the thermometer has not shown earns nothing.
         (RUNNING | {"changed_c": 6, "after_s": 900}, 1000),
-        ({"next_defrost_s": -math.inf, "defrost_rise_c": 2}, 2000),
+        ({"next_defrost_s": -math.inf, "defrost_rise_c": 1}, 3000),
+        ({"next_defrost_s": -math.inf, "defrost_rise_c": 2}, -math.inf),
         ({"next_defrost_s": -math.inf}, -math.inf),
         # 1500 s off, 500 s to make up for that and two on periods end just before the defrost.
         ({"next_defrost_s": NOW_S + 4000}, 1500),

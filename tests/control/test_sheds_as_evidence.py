@@ -56,8 +56,9 @@ def test_what_sheds_have_shown_is_kept_until_the_fridge_changes():
     assert Tracker(SPEC, ROBUST, warmer).history.share_above == 1
 
 
-def test_a_thermometer_that_falls_without_power_is_another_fridges():
-    tracker = after_a_shed(lambda age_s: 5.33 - age_s / 600)
+@pytest.mark.parametrize("read_c", [[5.33, 4.3, 3.3], [3, 6, 4]], ids=["at once", "after a rise"])
+def test_a_thermometer_that_falls_without_power_is_another_fridges(read_c):
+    tracker = after_a_shed(lambda age_s: np.interp(age_s, [0, 600, 1200], read_c))
     assert "does not follow its compressor" in why_unexplained(SPEC, tracker, GuardSettings())
     assert not why_unexplained(SPEC, after_a_shed(rising_by(1)), GuardSettings())
 

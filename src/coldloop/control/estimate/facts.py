@@ -83,7 +83,8 @@ class Facts(NamedTuple):
     That is when the present period began, or the thermometer's last change if it is not natural.
     """
     lower_c: Floats
-    """The thermostat's lower limit."""
+    peak_c: Floats
+    """The thermostat's limits."""
     knee_c: Floats
     """A little below its upper limit."""
     on_period_s: Floats
@@ -164,6 +165,7 @@ def note_state(facts: FactsRow, tracker: Tracker) -> None:
     facts.is_natural, facts.turned_at_s = history.natural, history.start_s
     facts.period_start_s, facts.period_start_c = envelope.period_start_s, envelope.period_start_c
     facts.lower_c, facts.knee_c = history.lower_c, history.knee_c
+    facts.peak_c = history.peak_c
     facts.on_period_s, facts.off_period_s = history.usual_on_s, history.lately_off_s
     facts.shortest_off_s = history.shortest_off_s
     facts.cooling_c_per_s = history.band_c / history.usual_on_s

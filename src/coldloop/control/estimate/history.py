@@ -102,7 +102,10 @@ class History:
         # Air that rises for longer after the start than the lag explains counts as steeper.
         until_s = min(max(rise.peak_s, started_s), started_s + self.lag_s)
         expected_c = self.warming_c_per_s * (until_s - max(rise.from_s, settled_s))
-        if settled_s < started_s and expected_c > 0:
+        # Readings that turned before the compressor started are frozen, or another fridge's.
+        at_start_c = self.thermometer.rise_after(started_s).peak_c
+        has_turned = at_start_c < rise.peak_c - 2 * CLEAR_CHANGE_C
+        if settled_s < started_s and expected_c > 0 and not has_turned:
             coarseness_c = self.thermometer.coarseness_c
             at_most = (rise.by_c + CLEAR_CHANGE_C + coarseness_c / 2) / expected_c
             at_least = min((rise.by_c - coarseness_c) / expected_c, _STEEPEST_SHARE)

@@ -8,8 +8,10 @@ LONGEST_RESTART_DELAY_S = 2700.0
 """A compressor that seems to wait longer has been turned off, or its plug's reading is stuck."""
 DELAY_TOLERANCE_S = 45.0
 """A restart that seems this much later than declared may only have been reported late."""
-_COOLS_ON_S, _ASTRAY_C = 60.0, 0.5
+_COOLS_ON_S, _ASTRAY_C = 30.0, 0.5
 """From this long after its lag has passed, a shed fridge's own air falls by less than this."""
+_AFTER_DOOR_C = 0.8
+"""From its highest it falls by less than this, as the warmth of a door spreads."""
 _NEAR_THE_END = 0.7
 """After this share of its usual on period, a compressor may stop at any moment."""
 
@@ -37,7 +39,8 @@ class Interruption:
         self._was_calling = False
         """Whether the compressor ran as the OFF went out, and so will want to start again."""
         self._restart_was_seen = False
-        self._settled_c = math.nan
+        self._least_c: float | None = None
+        """The lowest that the rest of this shed can truly read."""
 
     def cut(self, time_s: float, is_drawing: bool, power_at_s: float) -> None:
         """An OFF went out, or the relay was found open. The last power was read at `power_at_s`."""
@@ -72,10 +75,12 @@ class Interruption:
         """Whether the readings fall in a shed, long after its evaporator can have cooled them."""
         history = self._history
         if time_s < self.open_since_s + history.lag_s + _COOLS_ON_S:
-            self._settled_c = math.nan
-        elif math.isnan(self._settled_c):
-            self._settled_c = temperature_c
-        return temperature_c < self._settled_c - _ASTRAY_C - history.thermometer.coarseness_c
+            self._least_c = None
+            return False
+        if self._least_c is None:
+            self._least_c = temperature_c - _ASTRAY_C
+        self._least_c = max(self._least_c, temperature_c - _AFTER_DOOR_C)
+        return temperature_c < self._least_c - history.thermometer.coarseness_c
 
     def note_gap(self) -> None:
         """The plug has been silent, so what began as a restart may have been a defrost."""

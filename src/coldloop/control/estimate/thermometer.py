@@ -31,6 +31,7 @@ class Samples(NamedTuple):
 class Rise(NamedTuple):
     from_s: float
     peak_s: float
+    peak_c: float
     by_c: float
 
 
@@ -94,7 +95,8 @@ class Thermometer(TableRow):
         times_s, temperatures_c = self.samples()
         first = max(bisect_right(times_s, time_s) - 1, 0)
         peak = max(range(first, len(times_s)), key=temperatures_c.__getitem__)
-        return Rise(times_s[first], times_s[peak], temperatures_c[peak] - temperatures_c[first])
+        peak_c = temperatures_c[peak]
+        return Rise(times_s[first], times_s[peak], peak_c, by_c=peak_c - temperatures_c[first])
 
     def forget_before(self, time_s: float) -> None:
         """Drop the samples before this time, but for the last of them."""

@@ -55,12 +55,14 @@ def blind_time_s(facts: Facts, time_s: float, share: float) -> Floats:
     return allowed_s - off_for_s
 
 
-def defrost_time_s(facts: Facts, time_s: float, air_s: Floats) -> Floats:
+def defrost_time_s(facts: Facts, time_s: float, air_s: Floats, top_c: Floats) -> Floats:
     """What the next defrost leaves of `air_s`.
 
     Either the fridge has room for a defrost on top, or it is cold again before one can come.
+    A shed shifts its cycle, so it must have that room at its thermostat's upper limit too.
     """
     with_defrost_s = air_s - facts.defrost_rise_c / facts.warming_above_c_per_s
+    with_defrost_s[facts.peak_c + facts.defrost_rise_c > top_c] = -np.inf
     cooling_per_s = facts.warming_c_per_s / facts.cooling_c_per_s
     off_for_s = np.where(facts.running > 0.0, 0.0, time_s - facts.period_start_s)
     cold_again_s = time_s + 2 * facts.on_period_s + off_for_s * cooling_per_s

@@ -105,7 +105,7 @@ def outlook_at(
     air_s[cautions.is_unexplained] = np.nan
     safe_s = air_s
     if np.count_nonzero(facts.next_defrost_s < np.inf):
-        safe_s = bound.defrost_time_s(facts, time_s, air_s)
+        safe_s = bound.defrost_time_s(facts, time_s, air_s, cautions.top_c)
     safe_s = np.maximum(safe_s, 0.0) * (facts.hindrance == 0.0)
     running_for_s = np.where(running, time_s - facts.running_since_s, 0.0)
     return FleetOutlook(facts, cautions, trusted, running, running_for_s, air_s, safe_s)
