@@ -49,6 +49,15 @@ def test_a_shed_shows_the_slope_above_the_thermostat_but_can_at_most_halve_it(ri
     assert after_a_shed(rising_by(rise_c)).history.share_above == pytest.approx(share, abs=0.03)
 
 
+def test_a_thermometer_that_freezes_in_a_shed_does_not_show_a_gentler_slope():
+    for frozen_s in (500, 700, 900):
+
+        def read_c(age_s, frozen_s=frozen_s):
+            return rising_by(2)(age_s if age_s > 1400 else min(age_s, frozen_s))
+
+        assert after_a_shed(read_c).history.share_above == pytest.approx(1, abs=0.03)
+
+
 def test_what_sheds_have_shown_is_kept_until_the_fridge_changes():
     learnt = after_a_shed(rising_by(0.1)).learnt()
     assert Tracker(SPEC, ROBUST, learnt).history.share_above == 0.5

@@ -104,6 +104,15 @@ def test_a_fridge_that_might_not_outlast_the_assumed_delay_is_not_tested(run):
     assert "Declare its restart_delay_s" in " ".join(result.warnings)
 
 
+def test_a_fridge_that_is_warm_is_not_tested(run):
+    """Its first cycle is known as it is turned on again, and the air is then far too warm."""
+    off = {"what": "turned_off", "at_s": 3000, "for_s": 12_000}
+    quick = {"script.control_for_s": 10} | observed_for(24_000)
+    result = run([PLAIN | {"count": 12, "event": [off]}], quick, policy="none")
+    assert sheds(result, "guard")["fridge"].nunique() == 12
+    assert result.frame("truth").query("powered == 0")["temperature_c"].max() < 7
+
+
 @pytest.mark.parametrize("most", [2, 6])
 def test_sheds_are_capped_in_each_hour_and_their_starts_are_counted(run, most):
     class Restless(Greedy):

@@ -172,7 +172,7 @@ def note_state(facts: FactsRow, tracker: Tracker) -> None:
     facts.warming_c_per_s = warming_c_per_s = history.warming_c_per_s
     facts.shed_warming_c_per_s = warming_c_per_s * history.share_above
     note_temperature(facts, history.thermometer, envelope)
-    facts.next_change_s = history.lag_s + history.thermometer.step_c / facts.shed_warming_c_per_s
+    facts.next_change_s = history.next_change_s
     facts.next_defrost_s = defrosts.next_s
     lag_c = history.lag_s * warming_c_per_s
     facts.defrost_rise_c = defrosts.rise_c + lag_c if history.has_thermometer else math.inf

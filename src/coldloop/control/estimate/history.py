@@ -26,6 +26,8 @@ _SHORTEST_OF = 5
 CAUTIOUS_SHARE = 0.6
 """An off period is rarely under this share of the shortest of the previous five. Fitted to the
 recordings in docs/measurements.md."""
+OVERDUE_AFTER_S = 180.0
+"""A thermometer whose next change is this late may have frozen."""
 _CHANGED = 1.5
 """With off periods this many times longer or shorter, what sheds have shown no longer holds."""
 _STEEPEST_SHARE = 1.25
@@ -85,6 +87,11 @@ class History:
         return 1.0
 
     @property
+    def next_change_s(self) -> float:
+        """After how much time without cooling the thermometer should have changed."""
+        return self.lag_s + self.thermometer.step_c / (self.warming_c_per_s * self.share_above)
+
+    @property
     def longest_shed_s(self) -> float:
         return math.inf
 
@@ -100,12 +107,14 @@ class History:
         settled_s = cut_s + 2 * self.lag_s
         rise = self.thermometer.rise_after(max(settled_s, (cut_s + started_s) / 2))
         # Air that rises for longer after the start than the lag explains counts as steeper.
-        until_s = min(max(rise.peak_s, started_s), started_s + self.lag_s)
+        # The rise ends at its highest reading, because the thermometer may have frozen there.
+        until_s = min(rise.peak_s, started_s + self.lag_s)
         expected_c = self.warming_c_per_s * (until_s - max(rise.from_s, settled_s))
         # Readings that turned before the compressor started are frozen, or another fridge's.
         at_start_c = self.thermometer.rise_after(started_s).peak_c
         has_turned = at_start_c < rise.peak_c - 2 * CLEAR_CHANGE_C
-        if settled_s < started_s and expected_c > 0 and not has_turned:
+        may_have_missed_peak = rise.still_s > self.next_change_s + OVERDUE_AFTER_S
+        if settled_s < started_s and expected_c > 0 and not (has_turned or may_have_missed_peak):
             coarseness_c = self.thermometer.coarseness_c
             at_most = (rise.by_c + CLEAR_CHANGE_C + coarseness_c / 2) / expected_c
             at_least = min((rise.by_c - coarseness_c) / expected_c, _STEEPEST_SHARE)

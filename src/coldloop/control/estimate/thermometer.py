@@ -33,6 +33,8 @@ class Rise(NamedTuple):
     peak_s: float
     peak_c: float
     by_c: float
+    still_s: float
+    """How long the reading before the highest one stood unchanged."""
 
 
 @with_fields
@@ -95,8 +97,16 @@ class Thermometer(TableRow):
         times_s, temperatures_c = self.samples()
         first = max(bisect_right(times_s, time_s) - 1, 0)
         peak = max(range(first, len(times_s)), key=temperatures_c.__getitem__)
-        peak_c = temperatures_c[peak]
-        return Rise(times_s[first], times_s[peak], peak_c, by_c=peak_c - temperatures_c[first])
+        peak_c, still = temperatures_c[peak], max(peak - 1, 0)
+        while still and temperatures_c[still - 1] == temperatures_c[still]:
+            still -= 1
+        return Rise(
+            from_s=times_s[first],
+            peak_s=times_s[peak],
+            peak_c=peak_c,
+            by_c=peak_c - temperatures_c[first],
+            still_s=times_s[peak] - times_s[still],
+        )
 
     def forget_before(self, time_s: float) -> None:
         """Drop the samples before this time, but for the last of them."""

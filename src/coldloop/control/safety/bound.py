@@ -9,10 +9,7 @@ import numpy as np
 
 from coldloop.arrays import Floats
 from coldloop.control.estimate.facts import Facts
-from coldloop.control.estimate.history import CAUTIOUS_SHARE
-
-_OVERDUE_AFTER_S = 180.0
-"""A thermometer whose next change is this late may have frozen."""
+from coldloop.control.estimate.history import CAUTIOUS_SHARE, OVERDUE_AFTER_S
 
 
 def air_time_s(facts: Facts, time_s: float, top_c: Floats) -> Floats:
@@ -23,7 +20,7 @@ def air_time_s(facts: Facts, time_s: float, top_c: Floats) -> Floats:
     unseen_from_s = np.maximum(facts.unseen_from_s, facts.uncooled_from_s)
     unseen_s = np.maximum(np.minimum(facts.uncooled_until_s, time_s) - unseen_from_s, 0.0)
     unseen_s += facts.uncooled_s
-    overdue_s = np.maximum(unseen_s - facts.next_change_s - _OVERDUE_AFTER_S, 0.0)
+    overdue_s = np.maximum(unseen_s - facts.next_change_s - OVERDUE_AFTER_S, 0.0)
     unseen_s += overdue_s * (1 / CAUTIOUS_SHARE - 1)
     # While it runs, its cycle counts too, which holds even with a thermometer in the wrong place.
     level_c, off_for_s = _by_cycle(facts, time_s)
@@ -43,7 +40,7 @@ def head_start_s(facts: Facts, fridge: int, time_s: float) -> float:
     lag_s, age_s = facts.lag_s.item(fridge), time_s - facts.changed_s.item(fridge)
     if math.isnan(facts.changed_c.item(fridge)) or not facts.cools_by_cycle.item(fridge):
         return 0.0
-    cooled_c = (lag_s + min(age_s, _OVERDUE_AFTER_S)) * facts.cooling_c_per_s.item(fridge)
+    cooled_c = (lag_s + min(age_s, OVERDUE_AFTER_S)) * facts.cooling_c_per_s.item(fridge)
     head_s: float = cooled_c / facts.warming_above_c_per_s.item(fridge)
     return head_s
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from coldloop.arrays import Flags, Floats, Ints
 from coldloop.control.estimate.facts import Hindrance
+from coldloop.control.estimate.thermometer import CLEAR_CHANGE_C
 from coldloop.control.safety import bound, floors
 from coldloop.control.safety.alarms import Alarm, on_fails
 from coldloop.control.safety.last_hour import HOUR_S, LastHour
@@ -216,6 +217,7 @@ class Guard:
         is_due = is_wanted & (outlook.running_for_s >= after_s) & (facts.is_natural > 0.0)
         if np.count_nonzero(is_due):
             is_due &= self._is_free() & (self._sheds_left > 0) & (facts.hindrance == 0.0)
+            is_due &= ~(facts.changed_c > facts.peak_c + CLEAR_CHANGE_C) & ~(outlook.air_s <= 0)
             is_due &= facts.next_defrost_s > self._time_s + HOUR_S
             for fridge in np.flatnonzero(is_due).tolist():
                 self._shed(fridge, Reason.TEST_SHED, by_policy=False)
