@@ -23,6 +23,7 @@ JUST_STOPPED = {
     "uncooled_from_s": NOW_S,
     "uncooled_until_s": math.inf,
     "lag_s": 0,
+    "usual_silence_s": 90,
     "next_change_s": 0,
     "lower_c": 3,
     "knee_c": 5,

@@ -113,7 +113,9 @@ class History:
         # Readings that turned before the compressor started are frozen, or another fridge's.
         at_start_c = self.thermometer.rise_after(started_s).peak_c
         has_turned = at_start_c < rise.peak_c - 2 * CLEAR_CHANGE_C
-        may_have_missed_peak = rise.still_s > self.next_change_s + OVERDUE_AFTER_S
+        may_have_missed_peak = rise.still_s > max(
+            self.next_change_s + OVERDUE_AFTER_S, self.thermometer.usual_silence_s
+        )
         if settled_s < started_s and expected_c > 0 and not (has_turned or may_have_missed_peak):
             coarseness_c = self.thermometer.coarseness_c
             at_most = (rise.by_c + CLEAR_CHANGE_C + coarseness_c / 2) / expected_c

@@ -40,7 +40,8 @@ def head_start_s(facts: Facts, fridge: int, time_s: float) -> float:
     lag_s, age_s = facts.lag_s.item(fridge), time_s - facts.changed_s.item(fridge)
     if math.isnan(facts.changed_c.item(fridge)) or not facts.cools_by_cycle.item(fridge):
         return 0.0
-    cooled_c = (lag_s + min(age_s, OVERDUE_AFTER_S)) * facts.cooling_c_per_s.item(fridge)
+    age_s = min(age_s, max(OVERDUE_AFTER_S, facts.usual_silence_s.item(fridge)))
+    cooled_c = (lag_s + age_s) * facts.cooling_c_per_s.item(fridge)
     head_s: float = cooled_c / facts.warming_above_c_per_s.item(fridge)
     return head_s
 
