@@ -114,6 +114,16 @@ def test_a_shed_with_room_keeps_its_minimum_off_time_and_ends_for_its_true_reaso
     assert [(one.verdict, one.reason) for one in rulings[1:]] == [(Verdict.ACCEPTED, reason)]
 
 
+def test_a_heater_is_seen_though_it_is_reported_before_the_relay_is():
+    tracker = Tracker(SPEC, ROBUST)
+    for time_s in range(0, 2000, 10):
+        if time_s in (1000, 1280):
+            tracker.add_relay(time_s, on=time_s == 1280)
+        power_w = 151 if time_s >= 1180 else 90 * (400 <= time_s < 1000)
+        tracker.add_power(time_s, power_w)
+    assert tracker.learnt().defrosts_at_power_up
+
+
 def restarted(heard_open, heard_closed_s):
     """The plug's timer ends a shed after 180 s, and the compressor waits for 600 s more."""
     tracker = Tracker(SPEC, ROBUST)

@@ -137,6 +137,8 @@ class Tracker:
             self.expect_relay_open(time_s)
         elif self._interruption.relay_may_be_open:
             self.cooling.is_awaited = True
+            if not self.cycles.is_drawing:  # it fell after the OFF, so the reading is not frozen
+                self._frozen_w = math.nan
         self._interruption.add_relay(time_s, on)
         self._settle()
 
