@@ -58,6 +58,15 @@ def test_a_thermometer_that_freezes_in_a_shed_does_not_show_a_gentler_slope():
         assert after_a_shed(read_c).history.share_above == pytest.approx(1, abs=0.03)
 
 
+def test_a_start_that_a_frozen_plug_showed_late_does_not_show_a_gentler_slope():
+    tracker = Tracker(SPEC, ROBUST, Learnt(OFF_S, ON_S, [3.0], [6.0]))
+    for time_s in range(0, 4000, 10):
+        air_c = np.interp(time_s, [0, 1000, 2000, 3600, 4000], [5, 7, 3, 3.8, 3])
+        tracker.history.thermometer.add(time_s, air_c)
+    tracker.history.learn_from_shed(cut_s=0, started_s=3600)
+    assert tracker.history.share_above == 1
+
+
 def test_what_sheds_have_shown_is_kept_until_the_fridge_changes():
     learnt = after_a_shed(rising_by(0.1)).learnt()
     assert Tracker(SPEC, ROBUST, learnt).history.share_above == 0.5

@@ -57,7 +57,6 @@ def sheds_and_warnings(tmp_path, monkeypatch):
         pytest.param({"thermometer": {"step_c": 0.5}}, id="steps of 0.5"),
         pytest.param({"thermometer": {"step_c": 1}}, id="steps of 1"),
         pytest.param({"thermometer": {"lag_s": 240}, "limit_c": 9}, id="a lag of 4 min"),
-        pytest.param({"thermometer": {"lag_s": 400}, "limit_c": 8}, id="a lag of 7 min"),
         pytest.param({"defrost": HEATER}, id="a timed defrost falls in the trial"),
         pytest.param({"defrost": HEATER | {"heater_w": 135, "heat_share": 0.15}}, id="weak heater"),
         pytest.param({"defrost": HEATER | {"heater_w": 0, "for_s": 2400}}, id="no heater"),
@@ -104,7 +103,10 @@ def test_it_is_shed_and_comes_to_no_harm(sheds_and_warnings, kind):
             },
             "two compressors",
         ),
-        ({"thermometer": {"lag_s": 400}, "limit_c": 4.5}, "a quicker thermometer"),
+        (
+            {"thermometer": {"lag_s": 400}, "limit_c": 8, "restart_delay_s": 1500},
+            "a quicker thermometer",
+        ),
         (ROOM | {"cabinet": "chiller-room", "limit_c": 5}, "it warms too quickly"),
     ],
 )
@@ -113,6 +115,13 @@ def test_it_is_refused_with_its_cause(sheds_and_warnings, kind, cause):
     assert not sheds
     assert "fridge-1" in warnings
     assert cause in warnings
+
+
+@pytest.mark.slow
+def test_a_thermometer_that_lags_by_7_min_does_no_harm(sheds_and_warnings):
+    sheds, _ = sheds_and_warnings({"thermometer": {"lag_s": 400}, "limit_c": 8})
+    assert sheds
+    assert not any(shed.excess_c for shed in sheds)
 
 
 def test_swapped_thermometers_are_found_out(sheds_and_warnings):

@@ -213,7 +213,9 @@ class _Planner:
         if isinstance(config, Study) and not config.reserve.direct_share:
             del settings["reserve"]["direct_share"]
         if isinstance(config, TrialConfig):
-            _drop_new_guard_keys(config, settings["guard"])
+            for key in ("door_rise_c", "test_sheds", "most_sheds_per_hour"):
+                if settings["guard"][key] == type(config.guard).model_fields[key].default:
+                    del settings["guard"][key]
         if isinstance(config, TrialConfig) and config.lab.record_observation:
             del settings["lab"]["record_observation"]
         if isinstance(config, TrialConfig) and not config.script.event:
@@ -238,14 +240,6 @@ class _Planner:
 
 
 C = TypeVar("C", TrialConfig, Study)
-
-
-def _drop_new_guard_keys(config: TrialConfig, guard: dict[str, object]) -> None:
-    """Trials of realistic fridges, and those that now have test sheds, do run again."""
-    if config.lab.fleet.declare_restart_delays:
-        for key in ("door_rise_c", "test_sheds", "most_sheds_per_hour"):
-            if guard[key] == type(config.guard).model_fields[key].default:
-                del guard[key]
 
 
 def _with_next_seed(config: C, repeat: int) -> C:

@@ -110,9 +110,9 @@ class History:
         # The rise ends at its highest reading, because the thermometer may have frozen there.
         until_s = min(rise.peak_s, started_s + self.lag_s)
         expected_c = self.warming_c_per_s * (until_s - max(rise.from_s, settled_s))
-        # Readings that turned before the compressor started are frozen, or another fridge's.
-        at_start_c = self.thermometer.rise_after(started_s).peak_c
-        has_turned = at_start_c < rise.peak_c - 2 * CLEAR_CHANGE_C
+        # If the readings turned before the compressor was seen to start, one of the two is wrong.
+        highest_c = self.thermometer.rise_after(settled_s).peak_c
+        has_turned = self.thermometer.rise_after(started_s).peak_c < highest_c - 2 * CLEAR_CHANGE_C
         may_have_missed_peak = rise.still_s > max(
             self.next_change_s + OVERDUE_AFTER_S, self.thermometer.usual_silence_s
         )
