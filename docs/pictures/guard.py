@@ -20,7 +20,7 @@ ONE_FRIDGE = {
         {"restart_delay_s": 0, "doors_per_day": 0, "limit_c": 8}
         | {"air_j_per_k": 9000, "food_j_per_k": 500}
     ],
-    "guard": {"lease_s": LEASE_S},
+    "guard": {"lease_s": LEASE_S, "test_sheds": False},
     "script.observe_min_s": 21_600,
     "script.observe_max_s": 21_600,
     "script.control_for_s": 9000,
