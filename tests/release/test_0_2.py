@@ -62,7 +62,7 @@ def test_a_run_starts_from_the_learnt_models_and_heeds_the_mark_of_a_killed_run(
 def test_a_half_finished_sweep_runs_only_what_is_left(as_released, sweep):
     """A case's key is a digest of its whole config, so a new key must be left out at its default.
 
-    `_key` in sweeps/cases.py does that.
+    sweeps/added_keys.py lists those keys.
     """
     assert set(as_released(f"0.2/{sweep}", "statuses")) == {"kept", "done"}
     as_released(f"0.2/{sweep}")

@@ -26,6 +26,7 @@ from coldloop.settings import ConfigSource, PluginChoice, UserPath, find_config,
 from coldloop.site.build import model_schemes
 from coldloop.site.config import TrialConfig
 from coldloop.site.played import Logs, load_logs
+from coldloop.sweeps.added_keys import deciding_settings
 from coldloop.sweeps.config import Sweep
 from coldloop.sweeps.luggage import MOST_FILE_BYTES, files_in
 from coldloop.trial.run import preflight
@@ -208,23 +209,8 @@ class _Planner:
             software = _software(choice.group, choice.name)
         for kind in _own_classes(choice):
             software += " " + self._once(f"class {kind.__name__}", partial(fingerprint, kind))
-        settings = config.model_dump(mode="json", exclude={"description"})
-        # Stores that were made before these keys existed stay in use.
-        if isinstance(config, Study) and not config.reserve.direct_share:
-            del settings["reserve"]["direct_share"]
-        if isinstance(config, TrialConfig):
-            for key in ("door_rise_c", "test_sheds", "most_sheds_per_hour"):
-                if settings["guard"][key] == type(config.guard).model_fields[key].default:
-                    del settings["guard"][key]
-        if isinstance(config, TrialConfig) and config.lab.record_observation:
-            del settings["lab"]["record_observation"]
-        if isinstance(config, TrialConfig) and not config.script.event:
-            del settings["script"]["event"]
-        if isinstance(config, TrialConfig) and config.lab.island.rating_va is None:
-            for key in ("rating_va", "inertia_h_s", "droop_pct"):
-                del settings["lab"]["island"][key]
         contents = [self._once(log, partial(_contents, log)) for log in logs]
-        text = json.dumps([settings, software, contents, *also], sort_keys=True)
+        text = json.dumps([deciding_settings(config), software, contents, *also], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     def _once(self, name: str, read: Callable[..., T]) -> T:
